@@ -1,0 +1,1 @@
+"""The simulation design and the experiments of the paper."""
