@@ -1,0 +1,1 @@
+"""Methods measured against each other on held-out target rows."""

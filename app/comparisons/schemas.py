@@ -1,0 +1,75 @@
+"""The comparison request and its answer."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.fits.schemas import EXAMPLES, Body, DataRequest, Method
+from app.models.schemas import ModelWarning
+
+
+class Protocol(Body):
+    """What to compare, and how to hold out rows."""
+
+    methods: list[Method] | None = Field(
+        None, min_length=1, description="By default, every method that suits the structure."
+    )
+    splits: int = Field(20, ge=1, le=1000)
+    test_fraction: float = Field(0.2, gt=0, lt=1)
+    per_source: bool = Field(
+        False, description="Also score the target with each source's selected rows alone."
+    )
+
+
+class ComparisonRequest(Protocol, DataRequest):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{**EXAMPLES[0], "methods": ["trans_l2e", "target_lasso"], "splits": 10}]
+        }
+    )
+
+
+class Score(BaseModel):
+    """Errors on held-out target rows, on the transformed scale."""
+
+    mse: float
+    mse_se: float = Field(description="Allows for the overlap between splits.")
+    mae: float
+    median_absolute_error: float
+    split_mse: list[float]
+
+
+class MethodScore(Score):
+    method: str
+    excess_mse: float = Field(description="`mse` less the best method's.")
+    excess_mse_se: float = Field(description="From the differences on the same rows.")
+    seconds: float = Field(description="The mean time of one fit.")
+
+
+class SourceScore(Score):
+    name: str
+    proportion: float = Field(description="The mean share of its rows that `trans_l2e` selected.")
+
+
+class ComparisonSummary(BaseModel):
+    id: str
+    name: str | None
+    best: str = Field(description="The method with the lowest `mse`.")
+    created_at: datetime
+
+
+class Comparison(ComparisonSummary):
+    request: dict[str, Any]
+    n_rows: int = Field(description="The target's usable rows.")
+    n_test: int = Field(description="How many of them each split holds out.")
+    methods: list[MethodScore]
+    baseline: Score = Field(description="Predicting the mean of the target's training rows.")
+    per_source: list[SourceScore] | None
+    version: str
+    warnings: list[ModelWarning]
+
+
+class ComparisonList(BaseModel):
+    items: list[ComparisonSummary]
+    total: int

@@ -1,0 +1,1 @@
+"""Stored models: what they found, and their predictions."""
