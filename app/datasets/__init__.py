@@ -1,0 +1,1 @@
+"""Uploaded tables: receiving, storing and serving them."""
