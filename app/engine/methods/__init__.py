@@ -1,0 +1,1 @@
+"""One file for each method. Each takes a `Task` and returns a `FitResult`."""

@@ -1,0 +1,151 @@
+"""The compiled L2E solver: a proximal quasi-Newton method on a growing working set.
+
+For a fixed τ, the weighted least-squares step lowers F = −mean(w)/τ² + penalty, and has the same
+optimality conditions. Each iteration takes one step on F with the penalty's own inner solver,
+keeps it only if F fell, and then takes one Newton step in log τ.
+"""
+
+import numpy as np
+
+from app.engine import curvature, passes, precision, working_set
+from app.engine.compiled import call, kernel
+from app.engine.spec import Floats, Ints
+
+TAU, LOSS, CONVERGED, ITERATIONS = range(4)
+"""The columns of `follow`'s summary."""
+SUMMARY_WIDTH = 4
+RESOLUTION = 1e-6
+"""The smallest noise that is told from none, as a share of the response's spread."""
+
+_SCREEN = 0.85
+"""Columns within this share of their threshold are admitted early, which saves a second round."""
+_REFRESH = 20
+"""Iterations after which the Gram matrix is weighted afresh."""
+
+
+@kernel
+def _collapsed(beta: Floats, columns: Ints, count: float, spread: float) -> bool:
+    """Whether the fit has the freedom to pass through a third of the rows, and is doing so."""
+    freedom = 0
+    for j in columns:
+        freedom += beta[j] != 0
+    return freedom + 1 > precision.BREAKDOWN * count and spread < 0.03 * count
+
+
+@kernel
+def _held_out_loss(r: Floats, held: Floats, tau: float, median: bool, w: Floats) -> float:
+    total = passes.weigh(r, held, tau, w)[0]
+    count = held.sum()
+    if count == 0:
+        return 0.0
+    return precision.loss(tau, np.median(w[held > 0]) if median else total / count)
+
+
+@kernel
+def follow(
+    xt: Floats,
+    y: Floats,
+    masks: Floats,
+    penalty: tuple[int, int, Floats, Floats],
+    values: Floats,
+    tolerances: Floats,
+    limits: tuple[float, float, int, bool, bool],
+    state: tuple[float, Floats, Floats],
+    path: Floats,
+    summary: Floats,
+) -> int:
+    """Solve at each tuning value in turn, and return how many were solved before a collapse.
+
+    `masks` (2, n) marks the training and the held-out rows. `limits` holds the ceiling on τ,
+    the response's spread, the most iterations for one value, whether a collapse ends the path,
+    and whether the held-out loss takes the median weight. `state` is τ, β and the gradient, which
+    starts as NaN when unknown; the last two are updated. `path` (values, p) receives each β.
+    """
+    gauge, descend, table, shape = penalty
+    ceiling, spread, max_iter, guarded, median = limits
+    tau, beta, grad = state
+    p, n = xt.shape
+    train = masks[0]
+    count = train.sum()
+    r, w, v, scratch = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    violations = np.zeros((1, p))
+    previous, slope, model = np.empty(p), np.empty(p), np.empty(p)
+    gram = hessian = np.empty((0, 0))
+
+    order, size = working_set.start(beta, table)
+    passes.residuals(xt, y, beta, order[:size], r)
+    sums = passes.weigh(r, train, tau, w)
+    if p and np.isnan(grad[0]):
+        passes.correlate(xt, w, r, 1 / count, order, grad)
+    known, gram_tau, age = 0, 0.0, 0
+
+    for index, value in enumerate(values):
+        tol = tolerances[index]
+        iterations, failures, slack, converged = 0, 0, _SCREEN, False
+        while True:
+            bar = tol * max(1 / tau, 10 * RESOLUTION * spread)
+            call(gauge, (beta, grad, order, table, shape, value, slack, violations))
+            grown = working_set.admit(order, size, violations[0], table, bar)
+            if (grown == size and converged) or iterations >= max_iter:
+                converged &= grown == size
+                break
+            size, slack, converged = grown, 1.0, False
+            work = order[:size]
+            while iterations < max_iter:
+                bar = tol * max(1 / tau, 10 * RESOLUTION * spread)
+                cost = call(gauge, (beta, grad, work, table, shape, value, 1.0, violations))
+                worst = working_set.worst(violations[0], work, table)
+                if worst <= bar and abs(precision.imbalance(sums, count, tau, ceiling)) <= tol:
+                    converged = True
+                    break
+                iterations += 1
+
+                safe = failures > 1
+                if safe or age >= _REFRESH or not 0.7 * tau < gram_tau < 1.4 * tau:
+                    curvature.row_curvatures(r, w, tau, 1 / count, safe, v)
+                    known, gram_tau, age = 0, tau, 0
+                if known < size:
+                    if size + 3 > len(gram):
+                        room = min(2 * size + 16, p + 3)
+                        old, gram, hessian = gram, np.empty((room, room)), np.empty((room, room))
+                        curvature.copy_corner(old, known, 1.0, gram)
+                    passes.extend_gram(xt, v, work, known, gram)
+                    curvature.copy_corner(gram, size, 1.0, hessian)
+                    known = size
+                age += 1
+
+                for a, j in enumerate(work):
+                    previous[a], slope[a], model[a] = beta[j], grad[j], grad[j]
+                target = 0.1 * max(worst, bar)
+                call(descend, (beta, model, work, table, shape, value, target, hessian))
+                passes.residuals(xt, y, beta, work, r)
+                trial = passes.weigh(r, train, tau, w)
+                rise = call(gauge, (beta, grad, work, table, shape, value, 1.0, violations)) - cost
+                rise = rise * tau * tau + (sums[0] - trial[0]) / count
+                if not safe and not rise <= 1e-12 * (1 + tau * spread + tau * tau * cost):
+                    for a, j in enumerate(work):
+                        beta[j] = previous[a]
+                    passes.residuals(xt, y, beta, work, r)
+                    passes.weigh(r, train, tau, w)
+                    curvature.copy_corner(hessian, size, 2.0, hessian)
+                    failures += 1
+                    continue
+                failures = 0
+
+                tau, sums = precision.improve(r, train, count, tau, ceiling, trial, w)
+                if guarded and _collapsed(beta, work, count, sums[1]):
+                    return index
+                passes.correlate(xt, w, r, 1 / count, work, grad)
+                for a, j in enumerate(work):
+                    previous[a], slope[a] = beta[j] - previous[a], slope[a] - grad[j]
+                curvature.learn_secant(hessian, previous[:size], slope[:size])
+            if iterations:
+                passes.correlate(xt, w, r, 1 / count, order[size:], grad)
+
+        for j in range(p):
+            path[index, j] = beta[j]
+        summary[index, TAU] = tau
+        summary[index, LOSS] = _held_out_loss(r, masks[1], tau, median, scratch)
+        summary[index, CONVERGED] = converged
+        summary[index, ITERATIONS] = iterations
+    return len(values)

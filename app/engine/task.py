@@ -1,0 +1,66 @@
+"""One fit's inputs with every default settled, as the methods receive them."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from app.engine.spec import DEFAULT_FOLDS, Cohort, Floats, Ints, Options, Progress
+from app.engine.structures.base import Structure
+from app.engine.workers import Workers
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some or all rows of a cohort, without copying its features."""
+
+    cohort: Cohort
+    folds: Ints
+    """The fold of each row of the cohort."""
+    index: Ints
+
+    @cached_property
+    def y(self) -> Floats:
+        return self.cohort.y[self.index]
+
+    def keep(self, index: Ints) -> "Rows":
+        return Rows(self.cohort, self.folds, index)
+
+
+@dataclass(frozen=True)
+class Task:
+    target: Cohort
+    sources: tuple[Cohort, ...]
+    """Sorted by name, so that the order they were given in changes nothing."""
+    structure: Structure
+    options: Options
+    workers: Workers = field(default_factory=Workers)
+    progress: Progress = lambda stage, fraction: None
+
+    @property
+    def paper(self) -> bool:
+        return self.options.preset == "paper"
+
+    @property
+    def intercept(self) -> bool:
+        return not self.paper if self.options.intercept is None else self.options.intercept
+
+    @property
+    def standardize(self) -> bool:
+        return not self.paper if self.options.standardize is None else self.options.standardize
+
+    @property
+    def folds(self) -> int:
+        return min(self.options.folds or DEFAULT_FOLDS, len(self.target.y))
+
+    def stream(self, name: str, purpose: str) -> np.random.Generator:
+        """Random numbers that depend only on the seed, a cohort's name and their purpose."""
+        key = f"{self.options.seed}/{purpose}/{name}".encode(errors="surrogatepass")
+        return np.random.default_rng(int.from_bytes(hashlib.sha256(key).digest()[:16]))
+
+    def rows(self, cohort: Cohort, folds: int | None = None) -> Rows:
+        """All of a cohort, dealt evenly into folds that are the same in every step."""
+        stream, n, folds = self.stream(cohort.name, "folds"), len(cohort.y), folds or self.folds
+        # The random first fold keeps many one-row sources from landing together.
+        return Rows(cohort, (stream.permutation(n) + stream.integers(folds)) % folds, np.arange(n))

@@ -1,0 +1,48 @@
+"""Choosing a tuning value from held-out losses."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from app.engine.results import Curve
+from app.engine.spec import Floats, Rule
+
+PATIENCE = 3
+
+
+def _summarise(losses: Floats) -> tuple[Floats, Floats]:
+    folds = len(losses)
+    mean = losses.sum(axis=0) / folds
+    return mean, np.sqrt(((losses - mean) ** 2).sum(axis=0) / (folds * (folds - 1)))
+
+
+def explore(values: Floats, losses_at: Callable[[int, int], Floats], stride: int) -> Curve:
+    """Go down `values` until three past the best and over a standard error above it.
+
+    `losses_at(start, stop)` gives the losses (folds, values) of the next values, or of fewer
+    when the path ends there. It is asked for at least `stride` of them at a time.
+    """
+    mean, se = np.empty(0), np.empty(0)
+    best = 0
+    while len(mean) < len(values):
+        start = len(mean)
+        stop = min(max(best + PATIENCE + 1, start + stride), len(values))
+        new_mean, new_se = _summarise(losses_at(start, stop))
+        mean, se = np.concatenate([mean, new_mean]), np.concatenate([se, new_se])
+        for index in range(start, len(mean)):
+            if mean[index] < mean[best]:
+                best = index
+            if index >= best + PATIENCE and mean[index] > mean[best] + se[best]:
+                return Curve(values[: index + 1], mean[: index + 1], se[: index + 1])
+        if len(mean) < stop:
+            break
+    return Curve(values[: len(mean)], mean, se)
+
+
+def choose(curve: Curve, rule: Rule) -> int:
+    """`min` takes the best mean; `1se` walks up from it while within one standard error."""
+    index = best = int(np.argmin(curve.mean))
+    if rule == "1se":
+        while index > 0 and curve.mean[index - 1] <= curve.mean[best] + curve.se[best]:
+            index -= 1
+    return index

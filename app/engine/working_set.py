@@ -1,0 +1,65 @@
+"""The columns that the solver iterates on. The others are checked once it has converged."""
+
+import numpy as np
+
+from app.engine.compiled import kernel
+from app.engine.spec import Floats, Ints
+from app.engine.structures.base import BLOCK, NORM
+
+_FEWEST_ADMITTED = 12
+
+
+@kernel
+def start(beta: Floats, table: Floats) -> tuple[Ints, int]:
+    """All columns, those in a block with a non-zero coefficient first, and how many those are."""
+    p = len(beta)
+    live = np.zeros(p, np.bool_)
+    for j in range(p):
+        if beta[j] != 0:
+            live[int(table[BLOCK, j])] = True
+    order = np.empty(p, np.int64)
+    size = 0
+    for j in range(p):
+        if live[int(table[BLOCK, j])]:
+            order[size] = j
+            size += 1
+    rest = size
+    for j in range(p):
+        if not live[int(table[BLOCK, j])]:
+            order[rest] = j
+            rest += 1
+    return order, size
+
+
+@kernel
+def worst(violation: Floats, columns: Ints, table: Floats) -> float:
+    largest = 0.0
+    for j in columns:
+        largest = max(largest, violation[j] / table[NORM, j])
+    return largest
+
+
+@kernel
+def admit(order: Ints, size: int, violation: Floats, table: Floats, threshold: float) -> int:
+    """Move the blocks that violate optimality most into the set, at most doubling it."""
+    p = len(order)
+    limit = min(p, size + max(size, _FEWEST_ADMITTED))
+    while size < limit:
+        best, score = -1, threshold
+        for k in range(size, p):
+            j = order[k]
+            if violation[j] > score * table[NORM, j]:
+                best, score = k, violation[j] / table[NORM, j]
+        if best < 0:
+            break
+        block = table[BLOCK, order[best]]
+        while best > size and table[BLOCK, order[best - 1]] == block:
+            best -= 1
+        while best < p and table[BLOCK, order[best]] == block:
+            column = order[best]
+            for k in range(best, size, -1):
+                order[k] = order[k - 1]
+            order[size] = column
+            size += 1
+            best += 1
+    return size
