@@ -20,7 +20,7 @@ def row_curvatures(r: Floats, w: Floats, tau: float, scale: float, safe: bool, v
 
 
 @kernel
-def learn_secant(hessian: Floats, step: Floats, change: Floats) -> None:
+def learn_secant(hessian: Floats, step: Floats, change: Floats, caused: bool) -> None:
     """A damped BFGS update, from the `change` that a `step` made to the loss's gradient."""
     size = len(step)
     expected = np.empty(size)
@@ -36,7 +36,7 @@ def learn_secant(hessian: Floats, step: Floats, change: Floats) -> None:
             miss += (change[a] - total) ** 2 / hessian[a, a]
             reach += total * total / hessian[a, a]
     # A change far from the model's came from the move in τ, and says nothing of this step.
-    if modelled <= 0 or miss > 2 * reach:
+    if modelled <= 0 or (miss > 2 * reach and not caused):
         return
     if observed < 0.3 * modelled:
         share = 0.7 * modelled / (modelled - observed)

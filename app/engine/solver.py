@@ -19,6 +19,8 @@ RESOLUTION = 1e-6
 
 _SCREEN = 0.85
 """Columns within this share of their threshold are admitted early, which saves a second round."""
+_CAUTIOUS = 3
+"""Plain weighted least-squares steps that begin a cold start, where a long step could overshoot."""
 _REFRESH = 20
 """Iterations after which the Gram matrix is weighted afresh."""
 
@@ -75,13 +77,17 @@ def follow(
     order, size = working_set.start(beta, table)
     passes.residuals(xt, y, beta, order[:size], r)
     sums = passes.weigh(r, train, tau, w)
-    if p and np.isnan(grad[0]):
+    cold = p > 0 and np.isnan(grad[0])
+    if cold:
         passes.correlate(xt, w, r, 1 / count, order, grad)
     known, gram_tau, age = 0, 0.0, 0
 
     for index, value in enumerate(values):
         tol = tolerances[index]
-        iterations, failures, slack, converged = 0, 0, _SCREEN, False
+        # Far from the solution the gradient says little of who will enter, and settling on too
+        # few columns first can lead to a poorer local minimum.
+        slack = 0.0 if cold and index == 0 else _SCREEN
+        iterations, failures, converged = 0, 0, False
         while True:
             bar = tol * max(1 / tau, 10 * RESOLUTION * spread)
             call(gauge, (beta, grad, order, table, shape, value, slack, violations))
@@ -95,12 +101,13 @@ def follow(
                 bar = tol * max(1 / tau, 10 * RESOLUTION * spread)
                 cost = call(gauge, (beta, grad, work, table, shape, value, 1.0, violations))
                 worst = working_set.worst(violations[0], work, table)
-                if worst <= bar and abs(precision.imbalance(sums, count, tau, ceiling)) <= tol:
+                unsettled = abs(precision.imbalance(sums, count, tau, ceiling))
+                if worst <= bar and unsettled <= tol:
                     converged = True
                     break
                 iterations += 1
 
-                safe = failures > 1
+                safe = failures > 1 or (cold and index == 0 and iterations <= _CAUTIOUS)
                 if safe or age >= _REFRESH or not 0.7 * tau < gram_tau < 1.4 * tau:
                     curvature.row_curvatures(r, w, tau, 1 / count, safe, v)
                     known, gram_tau, age = 0, tau, 0
@@ -113,6 +120,8 @@ def follow(
                     curvature.copy_corner(gram, size, 1.0, hessian)
                     known = size
                 age += 1
+                if safe:
+                    age = _REFRESH
 
                 for a, j in enumerate(work):
                     previous[a], slope[a], model[a] = beta[j], grad[j], grad[j]
@@ -132,13 +141,14 @@ def follow(
                     continue
                 failures = 0
 
+                caused = unsettled < 0.3 * abs(precision.imbalance(trial, count, tau, ceiling))
                 tau, sums = precision.improve(r, train, count, tau, ceiling, trial, w)
                 if guarded and _collapsed(beta, work, count, sums[1]):
                     return index
                 passes.correlate(xt, w, r, 1 / count, work, grad)
                 for a, j in enumerate(work):
                     previous[a], slope[a] = beta[j] - previous[a], slope[a] - grad[j]
-                curvature.learn_secant(hessian, previous[:size], slope[:size])
+                curvature.learn_secant(hessian, previous[:size], slope[:size], caused)
             if iterations:
                 passes.correlate(xt, w, r, 1 / count, order[size:], grad)
 

@@ -19,6 +19,8 @@ TARGET = "target"
 DEFAULT_FOLDS = 5
 """Also the fewest target rows that a fit takes, unless `Options.folds` asks for fewer folds."""
 MIN_TARGET_ROWS = 4
+MAX_ORDERED = 2000
+"""The most features in an order: its change of coordinates is a dense square matrix."""
 
 
 class FitError(Exception):
