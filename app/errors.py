@@ -32,3 +32,23 @@ class TooLarge(Problem):
 
 class Invalid(Problem):
     status = 422
+
+
+class Unauthorized(Problem):
+    status = 401
+
+
+class Forbidden(Problem):
+    status = 403
+
+
+class TooManyRequests(Problem):
+    status = 429
+
+
+class Unavailable(Problem):
+    status = 503
+
+
+class StorageFull(Problem):
+    status = 507

@@ -1,0 +1,88 @@
+"""Decides from a request's headers alone whether it may go on, and in which role."""
+
+import asyncio
+from collections.abc import Iterable
+
+from app.access import hosts
+from app.access.keys import Keyring, hash_secret, load_keyring
+from app.access.roles import Role
+from app.db import Database
+from app.errors import Unauthorized
+from app.outages import as_outage
+from app.revision import Revision
+from app.settings import Settings
+
+RawHeaders = Iterable[tuple[bytes, bytes]]
+
+
+class Gate:
+    def __init__(
+        self, settings: Settings, db: Database, revision: Revision, *, only_key: str | None = None
+    ) -> None:
+        """With `only_key`, that key is the admin's and the stored keys count for nothing."""
+        self._settings = settings
+        self._db = db
+        self._revision = revision
+        self._private = Keyring(True, {hash_secret(only_key): Role.ADMIN}) if only_key else None
+        self._loaded: tuple[int, Keyring] | None = None
+
+    async def admit(self, headers: RawHeaders) -> tuple[Role, int]:
+        """The caller's role, and the cache revision that the request is served at."""
+        revision = await self._revision.read()
+        keyring = await self._keyring(revision)
+        host, origin, authorization = _pick(headers)
+        if not keyring.locked:
+            if refusal := hosts.refusal(self._settings, host=host, origin=origin):
+                raise refusal
+            return Role.ADMIN, revision
+        scheme, _, secret = (authorization or "").partition(" ")
+        if scheme.lower() != "bearer" or not secret.strip():
+            raise _unauthorized("missing_key", "Send an API key as `Authorization: Bearer KEY`.")
+        role = keyring.roles.get(hash_secret(secret.strip()))
+        if role is None:
+            raise _unauthorized("invalid_key", "The API key is unknown or has been revoked.")
+        return role, revision
+
+    async def screen(self, headers: RawHeaders) -> None:
+        """The check on every request, which must let a probe in while the database is down."""
+        if self._loaded and self._loaded[1].locked:
+            return
+        host, origin, _ = _pick(headers)
+        refusal = hosts.refusal(self._settings, host=host, origin=origin)
+        if refusal is None:
+            return
+        try:
+            keyring = await self._keyring(await self._revision.read())
+        except Exception as error:
+            if as_outage(error):
+                return
+            raise
+        if not keyring.locked:
+            raise refusal
+
+    async def _keyring(self, revision: int) -> Keyring:
+        if self._private:
+            return self._private
+        if self._loaded is None or self._loaded[0] != revision:
+            self._loaded = revision, await asyncio.to_thread(self._load)
+        return self._loaded[1]
+
+    def _load(self) -> Keyring:
+        with self._db.read() as session:
+            return load_keyring(session)
+
+
+def _pick(headers: RawHeaders) -> tuple[str | None, str | None, str | None]:
+    host = origin = authorization = None
+    for name, value in headers:
+        if name == b"host":
+            host = value.decode("latin-1")
+        elif name == b"origin":
+            origin = value.decode("latin-1")
+        elif name == b"authorization":
+            authorization = value.decode("latin-1")
+    return host, origin, authorization
+
+
+def _unauthorized(code: str, detail: str) -> Unauthorized:
+    return Unauthorized(code, detail, headers={"WWW-Authenticate": "Bearer"})

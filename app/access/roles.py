@@ -1,0 +1,6 @@
+from enum import StrEnum
+
+
+class Role(StrEnum):
+    ADMIN = "admin"
+    PREDICT = "predict"

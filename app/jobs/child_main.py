@@ -1,0 +1,96 @@
+"""The child process itself. It ties its life to its parent's before it imports anything slow."""
+
+import ctypes
+import gc
+import importlib
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import orjson
+
+_PR_SET_PDEATHSIG = 1
+_PROGRESS_SECONDS = 0.05
+
+
+class _Reporter:
+    def __init__(self, channel: Connection) -> None:
+        self._channel = channel
+        self._lock = threading.Lock()
+        self._stage, self._time = "", 0.0
+
+    def progress(self, stage: str, fraction: float) -> None:
+        now = time.monotonic()
+        if stage != self._stage or now - self._time >= _PROGRESS_SECONDS:
+            self._stage, self._time = stage, now
+            bounded = min(max(float(fraction), 0.0), 1.0) if math.isfinite(fraction) else 0.0
+            self.send({"stage": stage, "fraction": bounded})
+
+    def send(self, message: dict[str, object]) -> None:
+        with self._lock:
+            self._channel.send_bytes(orjson.dumps(message))
+
+
+def main(fd: int, parent: int, nice: int) -> None:
+    # Ctrl-C and service managers signal the whole group. The supervisor decides what then stops.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    # Before any thread starts, since on Linux each thread keeps the priority it was born with.
+    os.nice(nice)
+    _die_with(parent)
+    with suppress(EOFError, ConnectionError):
+        _serve(Connection(fd))
+
+
+def _die_with(parent: int) -> None:
+    if sys.platform == "linux":
+        # The kernel does it, so it works even while this process is stopped or holds the GIL.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:
+        os._exit(1)
+
+    def watch() -> None:
+        # The parent never writes to standard input, so this returns only once it is gone.
+        os.read(0, 1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _serve(channel: Connection) -> None:
+    from app import logs
+    from app.db import Database
+    from app.jobs.execution import execute
+    from app.jobs.handlers import HANDLERS
+    from app.jobs.transitions import Attempt
+    from app.settings import Settings
+
+    settings = Settings(**orjson.loads(channel.recv_bytes()))
+    logs.configure_logging(settings.log_level)
+    db = Database(settings)
+    try:
+        importlib.import_module("app.engine.fit").warm_up()
+        for name in HANDLERS.values():
+            importlib.import_module(name.partition(":")[0])
+    except Exception:
+        # Jobs will meet the same fault and fail with a reason, which beats waiting for ever.
+        logs.log.exception("the solver could not be warmed up")
+    # Otherwise every full collection during a fit walks all of Numba's objects.
+    gc.collect()
+    gc.freeze()
+
+    reporter = _Reporter(channel)
+    while True:
+        reporter.send({"idle": True})
+        attempt = Attempt(**orjson.loads(channel.recv_bytes()))
+        logs.job_id.set(attempt.job_id)
+        execute(db, settings, attempt, reporter.progress)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,69 @@
+"""Feeds a slot from Procrastinate."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import suppress
+
+from procrastinate import App, PsycopgConnector
+
+from app.db import Database
+from app.jobs.dispatch import QUEUE, TASK
+from app.jobs.slot import Slot
+from app.logs import log
+
+# Procrastinate can miss a notification that arrives during a fetch, and then waits this long.
+_POLL_SECONDS = 0.25
+
+
+class PostgresQueue:
+    """Each slot has its own Procrastinate worker, so it fetches only when its child is free."""
+
+    def __init__(self, db: Database, slot: Slot) -> None:
+        self._db = db
+        self._slot = slot
+        # The slot's child lives only as long as the thread that started it.
+        self._thread: Executor = ThreadPoolExecutor(1, thread_name_prefix="slot")
+        self._cancel: Callable[[], object] | None = None
+
+    def consume(self) -> None:
+        """Returns when interrupted, or when Procrastinate gives up on a lost connection."""
+        if self._thread.submit(self._slot.get_ready).result():
+            with suppress(asyncio.CancelledError):
+                asyncio.run(self._consume())
+
+    def interrupt(self) -> None:
+        # The loop may have closed just now.
+        with suppress(RuntimeError):
+            if self._cancel:
+                self._cancel()
+
+    async def _consume(self) -> None:
+        loop, task = asyncio.get_running_loop(), asyncio.current_task()
+        assert task is not None
+        self._cancel = lambda: loop.call_soon_threadsafe(task.cancel)
+        if self._slot.stopping.is_set():
+            return
+        connector = PsycopgConnector(
+            conninfo=self._db.conninfo, min_size=1, max_size=1, timeout=2, reconnect_timeout=2
+        )
+        app = App(connector=connector)
+
+        @app.task(name=TASK, queue=QUEUE)
+        async def run_job(job_id: str) -> None:
+            await loop.run_in_executor(self._thread, self._run, job_id)
+
+        async with app.open_async():
+            await app.run_worker_async(
+                queues=[QUEUE],
+                delete_jobs="always",
+                install_signal_handlers=False,
+                fetch_job_polling_interval=_POLL_SECONDS,
+            )
+
+    def _run(self, job_id: str) -> None:
+        try:
+            self._slot.run(job_id)
+        except Exception:
+            log.warning("a delivery was lost, and will be repeated", exc_info=True)
+        self._slot.get_ready()

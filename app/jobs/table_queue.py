@@ -1,0 +1,37 @@
+"""Feeds a slot straight from the jobs table, oldest first."""
+
+import threading
+
+from sqlalchemy import select
+
+from app.db import Database
+from app.jobs.events import POLL_SECONDS, QUEUED, Listener
+from app.jobs.orm import Job
+from app.jobs.slot import Slot
+
+
+class TableQueue:
+    """For SQLite, and for a private service, which takes only the jobs that it submitted."""
+
+    def __init__(self, db: Database, slot: Slot, listener: Listener) -> None:
+        self._db = db
+        self._slot = slot
+        self._listener = listener
+        self._woken = threading.Event()
+
+    def consume(self) -> None:
+        oldest = select(Job.id).where(Job.status == "queued").order_by(Job.created_at).limit(1)
+        if self._db.origin:
+            oldest = oldest.where(Job.origin == self._db.origin)
+        with self._listener.subscribed(QUEUED, self._woken.set):
+            while self._slot.get_ready():
+                with self._db.read() as session:
+                    job_id = session.scalar(oldest)
+                if job_id:
+                    self._slot.run(job_id)
+                else:
+                    self._woken.wait(POLL_SECONDS)
+                    self._woken.clear()
+
+    def interrupt(self) -> None:
+        self._woken.set()

@@ -1,0 +1,62 @@
+"""Assembles the API from its features."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from prometheus_client import CollectorRegistry, ProcessCollector
+
+from app import __version__
+from app.access.gate import Gate
+from app.db import Database
+from app.jobs import routes as jobs
+from app.jobs.events import Listener
+from app.jobs.metrics import JobCollector
+from app.jobs.waiting import Waiters
+from app.revision import watch_revision
+from app.settings import Settings
+from app.web import routes as operations
+from app.web.context import Context
+from app.web.observer import Observer
+from app.web.problems import handle_problems
+from app.web.routing import Route
+
+ROUTERS = (
+    jobs.router,
+    operations.router,
+)
+
+
+def create_app(
+    settings: Settings, db: Database, listener: Listener, *, only_key: str | None = None
+) -> FastAPI:
+    """The API on a database that is already migrated: see `app.migrations.open_database`."""
+    revision = watch_revision(db)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        await revision.close()
+
+    app = FastAPI(
+        title="TransL2E",
+        version=__version__,
+        lifespan=lifespan,
+        redoc_url=None,
+        # It would export exceptions' messages and rejected inputs, which hold users' data.
+        telemetry={"logs": False},
+    )
+    app.state.waiters = Waiters(db, listener)
+    app.state.metrics = registry = CollectorRegistry()
+    registry.register(JobCollector(db))
+    ProcessCollector(registry=registry)
+
+    context = Context(settings, db, Gate(settings, db, revision, only_key=only_key))
+    app.add_middleware(Observer, context=context, registry=registry)
+    handle_problems(app)
+    # One flat list is matched in a fraction of the time that included routers take.
+    for route in (route for router in ROUTERS for route in router.routes):
+        if not isinstance(route, Route):
+            raise TypeError(f"{route} would skip the access check: use make_router")
+        app.router.routes.append(route)
+    return app

@@ -1,0 +1,52 @@
+"""What a route can ask for."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from app.access.gate import Gate
+from app.access.roles import Role
+from app.db import Database
+from app.settings import Settings
+
+CONTEXT = "transl2e.context"
+ROLE = "transl2e.role"
+REVISION = "transl2e.revision"
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    settings: Settings
+    db: Database
+    gate: Gate
+
+
+def context_of(request: Request) -> Context:
+    """For the hottest routes, where FastAPI's dependency machinery would be most of the work."""
+    context: Context = request.scope[CONTEXT]
+    return context
+
+
+def role_of(request: Request) -> Role:
+    role: Role = request.scope[ROLE]
+    return role
+
+
+def revision_of(request: Request) -> int:
+    """What was cached under another revision may be stale: see `app.revision`."""
+    revision: int = request.scope[REVISION]
+    return revision
+
+
+# These are coroutines because FastAPI sends a plain function to a thread.
+async def _database(request: Request) -> Database:
+    return context_of(request).db
+
+
+async def _settings(request: Request) -> Settings:
+    return context_of(request).settings
+
+
+DatabaseDep = Annotated[Database, Depends(_database)]
+SettingsDep = Annotated[Settings, Depends(_settings)]

@@ -1,0 +1,27 @@
+from typing import Any
+
+import orjson
+from fastapi import Response
+from pydantic import BaseModel
+
+
+def dump_json(content: Any) -> bytes:
+    """Takes pydantic models and contiguous NumPy arrays too. NaN and Infinity become null."""
+    return orjson.dumps(
+        content, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
+    )
+
+
+class JsonResponse(Response):
+    """Returned by a route whose answer is too large or too frequent to pass through pydantic."""
+
+    media_type = "application/json"
+
+    def render(self, content: Any) -> bytes:
+        return dump_json(content)
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, BaseModel):
+        return orjson.Fragment(value.model_dump_json(by_alias=True))
+    raise TypeError(f"{type(value).__name__} cannot be written as JSON")

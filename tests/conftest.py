@@ -1,0 +1,173 @@
+"""Fixtures that speak HTTP to the service, once on SQLite and once on Postgres."""
+
+import shutil
+import signal
+from contextlib import ExitStack, closing
+from functools import cache
+from types import SimpleNamespace
+
+import pytest
+
+from tests.processes import Finishing, Process
+
+# The service is imported within the fixtures, so that the engine's tests do not wait for it.
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.postgres import Postgres
+
+    server = Postgres()
+    yield server
+    server.remove()
+
+
+@pytest.fixture(scope="session")
+def new_database(request, tmp_path_factory):
+    """Makes a migrated, empty database on a backend, and returns its URL."""
+    from app.migrations import open_database
+    from app.settings import Settings
+
+    template = tmp_path_factory.mktemp("template") / "db.sqlite3"
+    with open_database(Settings(database_url=f"sqlite:///{template}")):
+        pass
+
+    def make(backend):
+        if backend == "postgres":
+            return request.getfixturevalue("postgres").create_database()
+        return f"sqlite:///{shutil.copy(template, tmp_path_factory.mktemp('database'))}"
+
+    return make
+
+
+@pytest.fixture
+def database_url(backend, new_database, request):
+    """A database of this test's own, with no worker on it."""
+    url = new_database(backend)
+    postgres = request.getfixturevalue("postgres") if backend == "postgres" else None
+    yield url
+    if postgres:
+        postgres.drop_database(url)
+
+
+@pytest.fixture
+def db(database_url):
+    from app.db import Database
+    from app.settings import Settings
+
+    with closing(Database(Settings(database_url=database_url))) as database:
+        yield database
+
+
+@pytest.fixture(scope="session")
+def deployments(new_database):
+    """For each backend, one database with a real worker: one a test would take too long."""
+    with ExitStack() as stack:
+
+        @cache
+        def deployment(backend):
+            url = new_database(backend)
+
+            @cache
+            def start(*arguments):
+                return stack.enter_context(
+                    closing(Process(*arguments, database_url=url, threads=1))
+                )
+
+            return SimpleNamespace(url=url, worker=start("worker"), start=start)
+
+        yield deployment
+
+
+@pytest.fixture
+def deployment(backend, deployments):
+    """The session's database and worker, emptied after the test."""
+    from app.db import Base, Database
+    from app.revision import invalidate_caches
+    from app.settings import Settings
+
+    shared = deployments(backend)
+    logged = len(shared.worker.log)
+    yield shared
+    print(shared.worker.log[logged:])
+    with closing(Database(Settings(database_url=shared.url))) as db, db.write() as session:
+        # Jobs go first, which fences off any fit that is still running.
+        for table in [Base.metadata.tables["jobs"], *reversed(Base.metadata.sorted_tables)]:
+            if table.name != "cache_revision":
+                session.execute(table.delete())
+        invalidate_caches(session)
+
+
+@pytest.fixture
+def make_client(backend, request):
+    """Makes an API in this process with the given settings. With `workers=0` jobs stay queued."""
+    from fastapi.testclient import TestClient
+
+    from app.access.keys import create_key
+    from app.access.roles import Role
+    from app.db import Database
+    from app.jobs.events import Listener
+    from app.main import create_app
+    from app.settings import Settings
+
+    class Client(Finishing, TestClient):
+        def key(self, role="admin"):
+            """Makes a key, and returns the headers that carry it."""
+            with self.db.write() as session:
+                _, secret = create_key(session, name="test", role=Role(role))
+            return {"Authorization": f"Bearer {secret}"}
+
+    def make(workers=1, **overrides):
+        fixture = request.getfixturevalue
+        url = fixture("deployment").url if workers else fixture("database_url")
+        settings = Settings(database_url=url, **overrides)
+        stack = ExitStack()
+        request.addfinalizer(stack.close)
+        db = stack.enter_context(closing(Database(settings)))
+        app = create_app(settings, db, stack.enter_context(Listener(db)))
+        client = stack.enter_context(Client(app, base_url="http://localhost"))
+        client.db, client.settings = db, settings
+        return client
+
+    return make
+
+
+@pytest.fixture
+def client(make_client):
+    return make_client()
+
+
+@pytest.fixture
+def shared_server(deployment):
+    """A real API process on `client`'s database and worker, started once a session."""
+    import app.main  # noqa: F401 (every feature's tables must be known, to be emptied)
+
+    return deployment.start("serve", "--port", "0", "--workers", "0")
+
+
+@pytest.fixture
+def start(database_url):
+    """Starts a `transl2e` command on this test's own database, and kills it after the test."""
+    started = []
+
+    def run(*arguments, **options):
+        started.append(
+            Process(*arguments, **{"database_url": database_url, "threads": 1, **options})
+        )
+        return started[-1]
+
+    yield run
+    for process in started:
+        process.signal_all(signal.SIGKILL)
+        print(process.log[-20_000:])
+        process.close()
+
+
+@pytest.fixture
+def serve(start):
+    return lambda *arguments, **options: start("serve", "--port", "0", *arguments, **options)
