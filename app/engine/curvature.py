@@ -8,7 +8,7 @@ the steps taken converges in a few passes over the rows.
 import numpy as np
 
 from app.engine.compiled import kernel
-from app.engine.spec import Floats
+from app.engine.spec import Floats, Ints
 
 
 @kernel
@@ -20,8 +20,23 @@ def row_curvatures(r: Floats, w: Floats, tau: float, scale: float, safe: bool, v
 
 
 @kernel
+def add_feedback(hessian: Floats, gradient: Floats, columns: Ints, tau: float) -> None:
+    """Stiffen the model along the gradient, where a step raises τ and so weakens its own pull.
+
+    Under normal residuals the missing curvature is 2.4·τ²·ggᵀ. Without it, steps overshoot.
+    """
+    for a, j in enumerate(columns):
+        pull = 2.4 * tau * tau * gradient[j]
+        for b, k in enumerate(columns):
+            hessian[a, b] += pull * gradient[k]
+
+
+@kernel
 def learn_secant(hessian: Floats, step: Floats, change: Floats, caused: bool) -> None:
-    """A damped BFGS update, from the `change` that a `step` made to the loss's gradient."""
+    """A damped BFGS update, from the `change` that a `step` made to the loss's gradient.
+
+    `caused` says that the move in τ was this step's doing, and so is part of its effect.
+    """
     size = len(step)
     expected = np.empty(size)
     modelled = observed = miss = reach = 0.0
@@ -35,7 +50,7 @@ def learn_secant(hessian: Floats, step: Floats, change: Floats, caused: bool) ->
         if hessian[a, a] > 0:
             miss += (change[a] - total) ** 2 / hessian[a, a]
             reach += total * total / hessian[a, a]
-    # A change far from the model's came from the move in τ, and says nothing of this step.
+    # Otherwise a change far from the model's came from τ catching up, and says nothing of β.
     if modelled <= 0 or (miss > 2 * reach and not caused):
         return
     if observed < 0.3 * modelled:

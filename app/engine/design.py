@@ -94,6 +94,7 @@ class Design:
         xt, self.n = stack(parts, spare_rows=1)
         p = len(xt) - 1
         self._means, spreads = standardise(xt[:p], self.n, task.intercept, task.standardize)
+        self.spreads = spreads
         scales = np.where(spreads > 0, spreads, 1.0) if task.standardize else np.ones(p)
 
         y = np.concatenate([part.y for part in parts])
@@ -102,9 +103,9 @@ class Design:
             y = y - np.concatenate([base.predict(part.cohort.x)[part.index] for part in parts])
             start = Spread.of(y)
         self.unit = self.response.scale if task.standardize else 1.0
-        self._origin = start.centre if task.intercept else 0.0
+        self.origin = start.centre if task.intercept else 0.0
         self.y = np.zeros(xt.shape[1])
-        self.y[: self.n] = np.clip((y - self._origin) / self.unit, -_HUGE, _HUGE)
+        self.y[: self.n] = np.clip((y - self.origin) / self.unit, -_HUGE, _HUGE)
         self.spread = self.response.scale / self.unit
         # With many equal responses the loss falls without end as τ grows, so τ is held back.
         self.ceiling = (1.0 if self.response.tied else 1 / RESOLUTION) / self.spread
@@ -147,7 +148,7 @@ class Design:
 
     def line(self, theta: Floats) -> Line:
         coefficients = self.penalty.coordinates.coefficients(theta) * self.unit + 0.0
-        level = self._origin + self.unit * theta[-1] if self.intercept else 0.0
+        level = self.origin + self.unit * theta[-1] if self.intercept else 0.0
         return Line(float(level - self._means @ coefficients), coefficients)
 
     def residuals(self, theta: Floats) -> Floats:

@@ -88,6 +88,7 @@ def follow(
         # few columns first can lead to a poorer local minimum.
         slack = 0.0 if cold and index == 0 else _SCREEN
         iterations, failures, converged = 0, 0, False
+        damping, swing = 1.0, 0.0
         while True:
             bar = tol * max(1 / tau, 10 * RESOLUTION * spread)
             call(gauge, (beta, grad, order, table, shape, value, slack, violations))
@@ -117,7 +118,8 @@ def follow(
                         old, gram, hessian = gram, np.empty((room, room)), np.empty((room, room))
                         curvature.copy_corner(old, known, 1.0, gram)
                     passes.extend_gram(xt, v, work, known, gram)
-                    curvature.copy_corner(gram, size, 1.0, hessian)
+                    curvature.copy_corner(gram, size, damping, hessian)
+                    curvature.add_feedback(hessian, grad, work, tau)
                     known = size
                 age += 1
                 if safe:
@@ -142,13 +144,19 @@ def follow(
                 failures = 0
 
                 caused = unsettled < 0.3 * abs(precision.imbalance(trial, count, tau, ceiling))
+                before = tau
                 tau, sums = precision.improve(r, train, count, tau, ceiling, trial, w)
+                last, swing = swing, np.log(tau / before)
                 if guarded and _collapsed(beta, work, count, sums[1]):
                     return index
                 passes.correlate(xt, w, r, 1 / count, work, grad)
                 for a, j in enumerate(work):
                     previous[a], slope[a] = beta[j] - previous[a], slope[a] - grad[j]
                 curvature.learn_secant(hessian, previous[:size], slope[:size], caused)
+                # β and τ have no joint objective, and can chase each other round a solution.
+                if iterations > _CAUTIOUS and swing * last < -0.8 * last * last < -1e-6:
+                    damping *= 1.5
+                    curvature.copy_corner(hessian, size, 1.5, hessian)
             if iterations:
                 passes.correlate(xt, w, r, 1 / count, order[size:], grad)
 

@@ -52,13 +52,6 @@ class Coordinates:
             beta[self.mixed] = (self.basis * theta[len(self.plain) : len(self)]).sum(axis=1)
         return beta
 
-    def matrix(self) -> Floats:
-        """T (features, coordinates), such that β = Tθ."""
-        matrix = np.zeros((self.n_features, len(self)))
-        matrix[self.plain, np.arange(len(self.plain))] = 1 / self.divisors
-        matrix[self.mixed, len(self.plain) :] = self.basis
-        return matrix
-
 
 @dataclass(frozen=True)
 class Penalty:

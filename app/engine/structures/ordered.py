@@ -6,12 +6,13 @@ the separable kernels solve all three. Features outside the order get the lasso.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from app.engine.spec import Floats, StructureSpec
 from app.engine.structures import separable
-from app.engine.structures.base import Coordinates, Penalty, Structure, Units
+from app.engine.structures.base import Coordinates, Penalty, PenaltyMaker, Structure, Units
 from app.engine.structures.shapes import LASSO, MCP, shape_of
 
 
@@ -98,17 +99,16 @@ def _constrained(differences: _Differences) -> Structure:
         beta[ordered] = sign * np.maximum.accumulate(sign * beta[ordered])
         return beta
 
+    def correction(beta: Floats) -> PenaltyMaker:
+        room = np.maximum(differences.of(beta), 0)
+        return partial(differences.penalty, free_weight=1, bend_weight=1, floor=-room)
+
+    penalty = partial(differences.penalty, free_weight=0, bend_weight=0, floor=0)
     return Structure(
-        lambda units: differences.penalty(units, free_weight=0, bend_weight=0, floor=0),
-        correction=lambda beta: (
-            lambda units: differences.penalty(
-                units, free_weight=1, bend_weight=1, floor=-np.maximum(differences.of(beta), 0)
-            )
-        ),
+        penalty,
+        correction=correction,
         tidy=tidy if differences.degree == 1 else None,
-        sharper=lambda units: differences.penalty(
-            units, free_weight=0, bend_weight=0, floor=0, family=MCP
-        ),
+        sharper=partial(penalty, family=MCP),
     )
 
 
@@ -122,6 +122,5 @@ def convex(spec: StructureSpec) -> Structure:
 
 def trend_filter(spec: StructureSpec) -> Structure:
     differences = _Differences(spec, (spec.order or 0) + 1)
-    return Structure(
-        lambda units: differences.penalty(units, free_weight=0, bend_weight=1, floor=-np.inf)
-    )
+    penalty = partial(differences.penalty, free_weight=0, bend_weight=1, floor=-np.inf)
+    return Structure(penalty, sharper=partial(penalty, family=MCP))

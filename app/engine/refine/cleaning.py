@@ -1,0 +1,59 @@
+"""Each cohort's outliers, judged against that cohort's own relationship and level."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.engine.design import Design, Line
+from app.engine.path import Path
+from app.engine.scale import clean_rows, quantile
+from app.engine.spec import Bools, Floats
+from app.engine.structures.shapes import LASSO, shape_of
+from app.engine.structures.sparse import on_features
+from app.engine.task import Rows, Task
+
+_CORE = 0.3
+"""The share of the rows that the first scale rests on, so that half of them may be bad."""
+_CORE_TO_SD = 1 / 0.385
+_ROUNDS = 4
+_FEWEST_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    rows: Rows
+    kept: Bools
+    spreads: Floats
+    """Each feature's standard deviation within the cohort."""
+
+
+def _core(residuals: Floats, expected: float) -> tuple[float, float]:
+    """The centre and scale of the clean residuals: about `expected`, unless a much tighter
+    cluster lies elsewhere, as it does when the cohort has a level of its own."""
+    ordered = np.sort(residuals)
+    span = max(int(0.4 * len(ordered)), 2)
+    start = int(np.argmin(ordered[span:] - ordered[:-span]))
+    densest = float(ordered[start + span // 2])
+    there, here = (quantile(np.sort(np.abs(ordered - at)), _CORE) for at in (densest, expected))
+    return (densest, there * _CORE_TO_SD) if there < 0.5 * here else (expected, here * _CORE_TO_SD)
+
+
+def clean(task: Task, rows: Rows, start: Line) -> Cleaned:
+    """Fit a lasso L2E to what `start` leaves unexplained, and keep the rows near it."""
+    options = replace(task.options, intercept=True, standardize=True)
+    task = replace(task, options=options)
+    design = Design(task, [rows], on_features(shape_of(LASSO)), start)
+    n, p = design.n, len(design.xt) - 1
+    if n < _FEWEST_ROWS:
+        return Cleaned(rows, np.ones(n, np.bool_), design.spreads)
+
+    path = Path(task, design)
+    centre, scale = _core(design.y[:n], -design.origin / design.unit)
+    path.theta[-1], path.tau = centre, 1 / max(scale, 1 / design.ceiling)
+    level = 0.4 * np.sqrt(2 * np.log(max(p, 2)) / n)
+    for _ in range(_ROUNDS):
+        before = path.tau
+        if not len(path.advance(np.array([level / before]))[0]) or path.tau < 1.15 * before:
+            break
+    kept, _ = clean_rows(design.residuals(path.theta), 1 / design.ceiling)
+    return Cleaned(rows.keep(np.flatnonzero(kept)), kept, design.spreads)

@@ -1,0 +1,75 @@
+"""A penalised quadratic, solved down a path until an information criterion turns."""
+
+import numpy as np
+
+from app.engine import working_set
+from app.engine.compiled import call, kernel
+from app.engine.spec import Floats
+from app.engine.structures.base import BLOCK
+
+_ROUNDS = 200
+
+
+@kernel
+def best_on_path(
+    matrix: Floats,
+    vector: Floats,
+    penalty: tuple[int, int, Floats, Floats],
+    values: Floats,
+    prices: tuple[float, float, float],
+    tolerance: float,
+    theta: Floats,
+) -> tuple[int, bool]:
+    """Minimise ½θᵀQθ − bᵀθ + penalty at each of `values`, starting from `theta`.
+
+    Leaves in `theta` the solution with the lowest θᵀQθ − 2bᵀθ + its price, and returns its place
+    and whether it converged. `prices` are those of a coefficient and of a block, then the most
+    coefficients allowed.
+    """
+    gauge, descend, table, shape = penalty
+    per_coefficient, per_block, most = prices
+    p = len(vector)
+    current, gradient, model = theta.copy(), vector.copy(), np.empty(p)
+    violations, hessian = np.zeros((1, p)), np.empty((p, p))
+    order, size = working_set.start(current, table)
+    known, best, lowest, best_price, settled = 0, -1, np.inf, 0.0, False
+    for index, value in enumerate(values):
+        slack, converged = 0.95, False
+        for _ in range(_ROUNDS):
+            for j in range(p):
+                gradient[j] = vector[j]
+            for k in order[:size]:
+                if current[k] != 0:
+                    b = current[k]
+                    for j in range(p):
+                        gradient[j] -= b * matrix[k, j]
+            call(gauge, (current, gradient, order, table, shape, value, slack, violations))
+            if slack == 1 and working_set.worst(violations[0], order, table) <= tolerance:
+                converged = True
+                break
+            size, slack = working_set.admit(order, size, violations[0], table, tolerance), 1.0
+            for a in range(size):
+                model[a] = gradient[order[a]]
+                for c in range(0 if a >= known else known, size):
+                    hessian[a, c] = matrix[order[a], order[c]]
+            known = size
+            call(
+                descend, (current, model, order[:size], table, shape, value, tolerance / 3, hessian)
+            )
+
+        misfit, price, count, block = 0.0, 0.0, 0, -1.0
+        for j in order[:size]:
+            if current[j] != 0:
+                misfit -= current[j] * (vector[j] + gradient[j])
+                price += per_coefficient + (per_block if table[BLOCK, j] != block else 0.0)
+                count, block = count + 1, table[BLOCK, j]
+        if count > most and best >= 0:
+            break
+        if misfit + price <= lowest:
+            best, lowest, best_price, settled = index, misfit + price, price, converged
+            for j in range(p):
+                theta[j] = current[j]
+        elif index >= best + 2 and misfit + price - lowest > 4 * (per_coefficient + per_block):
+            if price > best_price:
+                break
+    return best, settled
