@@ -6,6 +6,7 @@ and its place in the code are logged, never what it says.
 
 import logging
 import sys
+import threading
 import traceback
 import warnings
 from contextvars import ContextVar
@@ -54,6 +55,7 @@ def configure_logging(level: str) -> None:
     # The multipart parser quotes the bytes that it stumbles on, and the caller is told anyway.
     logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
     warnings.showwarning = _log_warning
+    threading.excepthook = lambda crash: log.error("a thread crashed", exc_info=crash.exc_value)
 
 
 def _message(record: logging.LogRecord) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import delete, insert
 from sqlalchemy.orm import Session
 
+from app.blobs.checkpoints import note_written
 from app.blobs.orm import BlobChunk
 from app.db import database_of, new_id
 from app.errors import NotFound
@@ -27,6 +28,7 @@ def put_blob(session: Session, data: Bytes | Iterable[Bytes]) -> str:
         row = {"blob_id": blob_id, "start": start, "stop": stop, "data": chunk}
         connection.execute(insert(BlobChunk), row)
         start = stop
+    note_written(session, start)
     return blob_id
 
 
@@ -65,7 +67,7 @@ def _chunks(session: Session, blob_id: str, start: int, stop: int) -> list[tuple
     )
     # A chunk is never longer than CHUNK_BYTES, which bounds the index range from above.
     parameters = (blob_id, start, stop + CHUNK_BYTES, stop)
-    driver: Any = session.connection().connection.driver_connection
+    driver: Any = session.connection().connection.dbapi_connection
     if database_of(session).postgres:
         # SQLAlchemy would fetch the bytes as hexadecimal text, at twice the size.
         return list(driver.execute(query.replace("?", "%s"), parameters, binary=True))

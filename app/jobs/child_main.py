@@ -72,6 +72,7 @@ def _serve(channel: Connection) -> None:
 
     settings = Settings(**orjson.loads(channel.recv_bytes()))
     logs.configure_logging(settings.log_level)
+    sys.excepthook = lambda _, error, __: logs.log.error("worker crashed", exc_info=error)
     db = Database(settings)
     try:
         importlib.import_module("app.engine.fit").warm_up()

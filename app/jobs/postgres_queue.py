@@ -6,6 +6,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 
 from procrastinate import App, PsycopgConnector
+from psycopg_pool import AsyncConnectionPool
 
 from app.db import Database
 from app.jobs.dispatch import QUEUE, TASK
@@ -14,6 +15,7 @@ from app.logs import log
 
 # Procrastinate can miss a notification that arrives during a fetch, and then waits this long.
 _POLL_SECONDS = 0.25
+_CONNECT_SECONDS = 5
 
 
 class PostgresQueue:
@@ -44,16 +46,22 @@ class PostgresQueue:
         self._cancel = lambda: loop.call_soon_threadsafe(task.cancel)
         if self._slot.stopping.is_set():
             return
-        connector = PsycopgConnector(
-            conninfo=self._db.conninfo, min_size=1, max_size=1, timeout=2, reconnect_timeout=2
+        # Procrastinate's own pool would wait half a minute for a database that is restarting.
+        pool: AsyncConnectionPool = AsyncConnectionPool(
+            self._db.conninfo,
+            min_size=1,
+            timeout=_CONNECT_SECONDS,
+            reconnect_timeout=_CONNECT_SECONDS,
+            check=AsyncConnectionPool.check_connection,
+            open=False,
         )
-        app = App(connector=connector)
+        app = App(connector=PsycopgConnector())
 
         @app.task(name=TASK, queue=QUEUE)
         async def run_job(job_id: str) -> None:
             await loop.run_in_executor(self._thread, self._run, job_id)
 
-        async with app.open_async():
+        async with pool, app.open_async(pool):
             await app.run_worker_async(
                 queues=[QUEUE],
                 delete_jobs="always",

@@ -46,6 +46,7 @@ class Worker:
         for slot, queue in self._feeds:
             slot.stop(self._settings.shutdown_seconds)
             queue.interrupt()
+        log.info("stopping")
 
     def _feed(self, slot: Slot, queue: _Queue) -> None:
         while not slot.stopping.is_set():
