@@ -8,11 +8,17 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 
 from app import __version__
 from app.access.gate import Gate
+from app.aliases import routes as aliases
+from app.comparisons import routes as comparisons
+from app.datasets import routes as datasets
 from app.db import Database
+from app.fits import routes as fits
+from app.inference import routes as inference
 from app.jobs import routes as jobs
 from app.jobs.events import Listener
 from app.jobs.metrics import JobCollector
 from app.jobs.waiting import Waiters
+from app.models import routes as models
 from app.revision import watch_revision
 from app.settings import Settings
 from app.web import routes as operations
@@ -22,7 +28,13 @@ from app.web.problems import handle_problems
 from app.web.routing import Route
 
 ROUTERS = (
+    models.router,
+    datasets.router,
+    fits.router,
+    comparisons.router,
     jobs.router,
+    aliases.router,
+    inference.router,
     operations.router,
 )
 

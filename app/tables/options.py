@@ -12,6 +12,7 @@ from app.tables.table import ColumnType
 Format = Literal["csv", "tsv", "xlsx", "parquet", "json", "jsonl"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
+Percent = Literal["fraction", "points"]
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "space": " "}
 _NOT_CHARACTER_SETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
@@ -31,6 +32,9 @@ class ReadOptions(BaseModel):
     decimal: DecimalMark | None = Field(
         None, description="The decimal mark. The other of the two separates thousands."
     )
+    percent: Percent | None = Field(
+        None, description="Whether 12% is 0.12 (`fraction`, the default) or 12 (`points`)."
+    )
     date_order: DateOrder | None = Field(None, description="How to read a date like 01/02/03.")
     sheet: str | None = Field(None, description="A workbook's sheet, by name or 0-based position.")
     skip_rows: _RowCount | None = Field(
@@ -41,6 +45,9 @@ class ReadOptions(BaseModel):
     )
     header: bool | None = Field(
         None, description="Whether a row names the columns. If not, they are `column_1` and so on."
+    )
+    units_row: bool | None = Field(
+        None, description="Whether the row under the header holds units, and not data."
     )
     row_labels: bool | None = Field(
         None, description="Whether the first column only labels the rows."
@@ -93,12 +100,14 @@ class Detected(BaseModel):
     encoding: str | None = None
     delimiter: str | None = None
     decimal: DecimalMark | None = None
+    percent: Percent | None = None
     date_order: DateOrder | None = None
     sheet: str | None = None
     sheets: list[str] | None = None
     skip_rows: int | None = None
     skip_footer: int | None = None
     header: bool | None = None
+    units_row: bool | None = None
     row_labels: bool = False
 
 

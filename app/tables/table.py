@@ -22,9 +22,8 @@ class Column:
     missing: int
     invalid: int = 0
     """How many cells are infinite, or cannot be read as the column's type."""
-    notation: str | None = None
-    """A number column's decimal mark, or a date column's order, where the cells raised the
-    question. `ambiguous` for dates that could be in more than one order."""
+    ambiguous: bool = False
+    """The invalid cells are dates whose day and month could be either way round."""
     declared: bool = False
     """The type was given, and not guessed."""
     row_labels: bool = False
@@ -80,9 +79,7 @@ class Table:
         names = [column.name for column in self.columns]
         close = difflib.get_close_matches(name[:100], names, n=1)
         hint = f"Did you mean {quote(close[0])}?" if close else f"It has {quote_all(names)}."
-        raise Invalid(
-            "unknown_column", f"There is no column {quote(name)} in {self.label}. {hint}"
-        )
+        raise Invalid("unknown_column", f"There is no column {quote(name)} in {self.label}. {hint}")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,42 @@
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.tables.options import Detected
+from app.tables.table import ColumnType
+from app.web.schemas import Name, Notice, RequestModel
+
+Row = dict[str, float | bool | str | None]
+
+
+class DatasetRows(RequestModel):
+    """A table sent as JSON."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"name": "trial", "rows": [{"dose": 1, "y": 3.1}, {"dose": 2, "y": 4.9}]}]
+        }
+    )
+
+    name: Name | None = None
+    rows: list[dict[str, Any]] = Field(description="An object for each row, by column name.")
+
+
+class DatasetColumn(BaseModel):
+    name: str
+    type: ColumnType
+    missing: int = Field(description="How many cells have no value.")
+
+
+class Dataset(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+    id: str
+    name: str
+    n_rows: int
+    sha256: str = Field(description="Of the file or the JSON body, as it was sent.")
+    created_at: datetime
+    columns: list[DatasetColumn]
+    detected: Detected
+    warnings: list[Notice]

@@ -1,0 +1,147 @@
+"""Stores, opens, lists and deletes datasets."""
+
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+from pydantic import ValidationError
+from sqlalchemy import Select, delete, select
+from sqlalchemy.orm import Session
+
+from app.blobs.store import delete_blobs, get_blob, put_blob
+from app.datasets import orm, schemas
+from app.datasets.storage import StoredCells, describe, pack
+from app.datasets.upload import Upload
+from app.db import Database, new_id, utcnow
+from app.errors import Invalid, NotFound
+from app.jobs.service import ensure_dataset_unneeded
+from app.tables.names import quote
+from app.tables.reader import read_rows
+from app.tables.rows import json_rows
+from app.tables.table import Column, Table
+from app.web.idempotency import Created
+from app.web.paging import Page, Paging, fetch_page
+from app.web.problems import invalid_request
+
+_MOST_CELLS_A_PAGE = 5_000_000
+
+
+@dataclass(frozen=True)
+class Prepared:
+    row: orm.Dataset
+    tiles: list[bytes]
+
+
+def prepare_dataset(*, upload: Upload) -> Prepared:
+    """All the slow work of an upload, which needs no transaction."""
+    envelope = upload.envelope(("name", "rows"))
+    if envelope is None:
+        name = _checked_name(upload.name)
+        reading = upload.read()
+    else:
+        name = _checked_name(upload.name if envelope.get("name") is None else envelope["name"])
+        if envelope.get("rows") is None:
+            raise Invalid("invalid_request", "rows: give a list of objects, one for each row.")
+        reading = read_rows(
+            envelope["rows"], name=name or "", options=upload.options, limits=upload.limits
+        )
+    tiles, layout = pack(reading.table)
+    dataset_id = new_id("ds")
+    row = orm.Dataset(
+        id=dataset_id,
+        name=name or dataset_id,
+        n_rows=reading.table.n_rows,
+        sha256=upload.sha256,
+        columns=[describe(column) for column in reading.table.columns],
+        detected=reading.detected.model_dump(),
+        warnings=[asdict(warning) for warning in reading.warnings],
+        layout=layout,
+    )
+    return Prepared(row, tiles)
+
+
+def _checked_name(name: Any) -> str | None:
+    try:
+        return schemas.DatasetRows(name=name, rows=[]).name
+    except ValidationError as error:
+        raise invalid_request(error.errors()) from None
+
+
+def save_dataset(session: Session, prepared: Prepared) -> Created:
+    row = prepared.row
+    row.blob_id, row.created_at = put_blob(session, prepared.tiles), utcnow()
+    session.add(row)
+    return Created(schemas.Dataset.model_validate(row), location=f"/v1/datasets/{row.id}")
+
+
+def _one(session: Session, query: Select[*tuple[Any, ...]], dataset_id: str) -> Any:
+    # Neither database can be asked for text that is not valid, and no id is.
+    valid = dataset_id.isascii() and dataset_id.isprintable()
+    found = session.execute(query.where(orm.Dataset.id == dataset_id)).first() if valid else None
+    if found is None:
+        raise NotFound(
+            "dataset_not_found",
+            f"There is no dataset {quote(dataset_id)}. GET /v1/datasets lists those there are.",
+        )
+    return found
+
+
+def get_dataset(db: Database, *, dataset_id: str) -> schemas.Dataset:
+    with db.read() as session:
+        return schemas.Dataset.model_validate(_one(session, select(orm.Dataset), dataset_id)[0])
+
+
+def list_datasets(db: Database, *, paging: Paging) -> Page[schemas.Dataset]:
+    newest = select(orm.Dataset).order_by(orm.Dataset.created_at.desc(), orm.Dataset.id.desc())
+    with db.read() as session:
+        rows, total = fetch_page(session, newest, paging)
+        return Page(items=[schemas.Dataset.model_validate(row) for row in rows], total=total)
+
+
+def delete_dataset(db: Database, *, dataset_id: str) -> None:
+    with db.write() as session:
+        ensure_dataset_unneeded(session, dataset_id=dataset_id)
+        (blob_id,) = _one(session, select(orm.Dataset.blob_id), dataset_id)
+        session.execute(delete(orm.Dataset).where(orm.Dataset.id == dataset_id))
+        delete_blobs(session, [blob_id])
+
+
+_STORED = select(
+    orm.Dataset.name,
+    orm.Dataset.n_rows,
+    orm.Dataset.columns,
+    orm.Dataset.blob_id,
+    orm.Dataset.layout,
+)
+
+
+def _fetch(db: Database, blob_id: str, start: int, stop: int) -> bytes:
+    with db.read() as session:
+        return get_blob(session, blob_id, start, stop)
+
+
+def open_table(db: Database, *, dataset_id: str) -> Table:
+    """The dataset, whose cells are fetched when they are asked for."""
+    with db.read() as session:
+        name, n_rows, described, blob_id, layout = _one(session, _STORED, dataset_id)
+    columns = [Column(**column) for column in described]
+    cells = StoredCells(partial(_fetch, db, blob_id), layout, columns, n_rows)
+    return Table(name, n_rows, columns, cells)
+
+
+def page_of_rows(db: Database, *, dataset_id: str, paging: Paging) -> dict[str, Any]:
+    with db.read() as session:
+        name, n_rows, described, blob_id, layout = _one(session, _STORED, dataset_id)
+        start, stop = paging.offset, min(paging.offset + paging.limit, n_rows)
+        if stop <= start:
+            return {"items": [], "total": n_rows}
+        if (stop - start) * len(described) > _MOST_CELLS_A_PAGE:
+            raise Invalid(
+                "page_too_large",
+                f"limit: a page holds at most {_MOST_CELLS_A_PAGE:,} cells, which is "
+                f"{_MOST_CELLS_A_PAGE // len(described):,} of this dataset's rows.",
+            )
+        columns = [Column(**column) for column in described]
+        fetch = partial(get_blob, session, blob_id)
+        cells = StoredCells(fetch, layout, columns, n_rows, start, stop)
+        return {"items": json_rows(Table(name, stop - start, columns, cells)), "total": n_rows}

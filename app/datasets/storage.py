@@ -1,0 +1,95 @@
+"""The stored form of a table's cells.
+
+A table is cut into tiles of a few columns and at most `_TILE_ROWS` rows, so that a fit can fetch
+one column, and a page one stretch of rows, without the rest. A tile is an LZ4-compressed Arrow
+stream, in which column i has its numbers under `ni` and its text under `ti`. The tiles lie end to
+end in one blob, a group of columns after another, and the layout gives their offsets.
+"""
+
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import MISSING, fields
+from itertools import accumulate, pairwise
+from typing import Any
+
+import polars as pl
+
+from app.tables.table import Cells, Column, Table
+
+VERSION = 1
+_TILE_ROWS = 65_536
+_GROUP_CELLS = 131_072
+_DEFAULTS = {field.name: field.default for field in fields(Column)}
+
+Fetch = Callable[[int, int], bytes]
+"""Gives the blob's bytes from one offset to another."""
+
+
+def describe(column: Column) -> dict[str, Any]:
+    """The column as JSON, without the fields that have their default value."""
+    return {k: v for k, v in vars(column).items() if _DEFAULTS[k] is MISSING or v != _DEFAULTS[k]}
+
+
+def pack(table: Table) -> tuple[list[bytes], dict[str, Any]]:
+    """The tiles and their layout."""
+    width = max(1, _GROUP_CELLS // table.n_rows)
+    tiles = []
+    for first in range(0, len(table.columns), width):
+        group = []
+        for position, column in enumerate(table.columns[first : first + width], first):
+            cells = table.cells(column)
+            if cells.numbers is not None:
+                group.append(pl.Series(f"n{position}", cells.numbers))
+            if cells.text is not None:
+                group.append(cells.text.alias(f"t{position}"))
+        for rows in pl.DataFrame(group).iter_slices(_TILE_ROWS):
+            tile = io.BytesIO()
+            # The oldest level is plain Arrow, which does not change with Polars.
+            rows.write_ipc_stream(tile, compression="lz4", compat_level=pl.CompatLevel.oldest())
+            tiles.append(tile.getvalue())
+    offsets = [0, *accumulate(map(len, tiles))]
+    return tiles, {"version": VERSION, "columns": width, "rows": _TILE_ROWS, "offsets": offsets}
+
+
+class StoredCells:
+    """Fetches rows `start` to `stop` of a column, and keeps only the group that it last read."""
+
+    def __init__(
+        self,
+        fetch: Fetch,
+        layout: dict[str, Any],
+        columns: Sequence[Column],
+        n_rows: int,
+        start: int = 0,
+        stop: int | None = None,
+    ) -> None:
+        if layout["version"] != VERSION:
+            raise ValueError(f"Dataset version {layout['version']} needs a newer TransL2E.")
+        self._fetch, self._layout = fetch, layout
+        self._positions = {column.name: position for position, column in enumerate(columns)}
+        self._tiles_per_group = -(-n_rows // layout["rows"])
+        self._start, self._stop = start, n_rows if stop is None else stop
+        self._group: dict[int, Cells] = {}
+
+    def __call__(self, name: str) -> Cells:
+        position, group = self._positions[name], self._group
+        if position not in group:
+            self._group = group = self._read(position // self._layout["columns"])
+        return group[position]
+
+    def _read(self, group: int) -> dict[int, Cells]:
+        height, base = self._layout["rows"], group * self._tiles_per_group
+        first, last = self._start // height, (self._stop - 1) // height
+        offsets = self._layout["offsets"][base + first : base + last + 2]
+        data = self._fetch(offsets[0], offsets[-1])
+        tiles = [
+            pl.read_ipc_stream(data[begin - offsets[0] : end - offsets[0]])
+            for begin, end in pairwise(offsets)
+        ]
+        frame = pl.concat(tiles).slice(self._start - first * height, self._stop - self._start)
+        # One conversion for all the numbers is many times quicker than one for each column.
+        text_names = [name for name in frame.columns if name[0] == "t"]
+        texts = {int(name[1:]): frame.drop_in_place(name) for name in text_names}
+        matrix = frame.to_numpy(order="fortran")
+        numbers = {int(name[1:]): matrix[:, j] for j, name in enumerate(frame.columns)}
+        return {i: Cells(numbers.get(i), texts.get(i)) for i in numbers.keys() | texts.keys()}
