@@ -2,23 +2,21 @@
 
 from datetime import datetime
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field
+
+from app.web.schemas import Name, RequestModel
 
 
-class AliasRequest(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", json_schema_extra={"examples": [{"model_id": "MODEL_ID"}]}
+class AliasRequest(RequestModel):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"model_id": "MODEL_ID"}]})
+
+    model_id: Name = Field(
+        validation_alias=AliasChoices("model_id", "model"),
+        description="A model's id, or another alias of it.",
     )
-
-    model_id: str = Field(max_length=200, description="A model's id, or another alias of it.")
 
 
 class Alias(BaseModel):
     name: str
     model_id: str
     updated_at: datetime
-
-
-class AliasList(BaseModel):
-    items: list[Alias]
-    total: int

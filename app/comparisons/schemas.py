@@ -5,11 +5,11 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.fits.schemas import EXAMPLES, Body, DataRequest, Method
-from app.models.schemas import ModelWarning
+from app.fits.schemas import EXAMPLES, DataRequest, Method
+from app.web.schemas import Notice, RequestModel
 
 
-class Protocol(Body):
+class Protocol(RequestModel):
     """What to compare, and how to hold out rows."""
 
     methods: list[Method] | None = Field(
@@ -59,7 +59,7 @@ class ComparisonSummary(BaseModel):
     created_at: datetime
 
 
-class Comparison(ComparisonSummary):
+class ComparisonDetails(BaseModel):
     request: dict[str, Any]
     n_rows: int = Field(description="The target's usable rows.")
     n_test: int = Field(description="How many of them each split holds out.")
@@ -67,9 +67,8 @@ class Comparison(ComparisonSummary):
     baseline: Score = Field(description="Predicting the mean of the target's training rows.")
     per_source: list[SourceScore] | None
     version: str
-    warnings: list[ModelWarning]
+    warnings: list[Notice]
 
 
-class ComparisonList(BaseModel):
-    items: list[ComparisonSummary]
-    total: int
+class Comparison(ComparisonDetails, ComparisonSummary):
+    """How well each method predicted target rows that it had not seen."""

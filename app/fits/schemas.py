@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StrictBool, StrictInt
+from pydantic import AfterValidator, ConfigDict, Field, StrictBool, StrictInt
 
 from app.engine.registry import METHODS, STRUCTURES
 from app.engine.spec import Options, Rule
 from app.models.schemas import Transform
+from app.web.schemas import Name, RequestModel
 
 
 def _one_of(names: Iterable[str]) -> AfterValidator:
@@ -19,26 +20,17 @@ def _one_of(names: Iterable[str]) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _printable(value: str) -> str:
-    if not value.strip() or any(c < " " or c == "\x7f" for c in value):
-        raise ValueError("must hold visible text and no control characters")
-    return value
-
-
 Text = Annotated[str, Field(max_length=10_000)]
-Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
 Method = Annotated[str, _one_of(METHODS), Field(json_schema_extra={"enum": [*METHODS]})]
 Kind = Annotated[str, _one_of(STRUCTURES), Field(json_schema_extra={"enum": [*STRUCTURES]})]
 Value = Text | StrictBool | Annotated[StrictInt, Field(ge=-(2**63), lt=2**63)] | float
 
 
-class Body(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-
-class TargetRequest(Body):
-    dataset: Text = Field(description="The id of an uploaded dataset.")
-    where: dict[Text, Value | list[Value]] = Field(
+class TargetRequest(RequestModel):
+    dataset: Name = Field(description="The id of an uploaded dataset.")
+    where: dict[
+        Text, Value | Annotated[list[Value], Field(min_length=1, max_length=1000)] | None
+    ] = Field(
         default_factory=dict,
         description="Keeps the rows in which every named column has the value, or one of them.",
     )
@@ -55,7 +47,7 @@ class SourceRequest(TargetRequest):
     )
 
 
-class StructureRequest(Body):
+class StructureRequest(RequestModel):
     kind: Kind = "lasso"
     l1_ratio: float | None = Field(None, ge=1e-6, le=1, description="For `elastic_net`.")
     gamma: float | None = Field(
@@ -73,9 +65,6 @@ class StructureRequest(Body):
     along: Text | None = Field(
         None, description="For the ordered kinds: the numeric column to fit a curve along."
     )
-    knots: int | None = Field(
-        None, ge=2, le=200, description="The most knots that a curve `along` a column has."
-    )
     direction: Text | None = Field(
         None,
         description="`increasing` or `decreasing` for `isotonic`; `convex` or `concave` for "
@@ -86,7 +75,7 @@ class StructureRequest(Body):
     )
 
 
-class OptionsRequest(Body):
+class OptionsRequest(RequestModel):
     """An option left null takes its value from the preset or the method."""
 
     preset: Literal["default", "paper"] = Options.preset
@@ -111,7 +100,7 @@ class OptionsRequest(Body):
         return Options(**self.model_dump(exclude={"lambdas"}), lambdas=lambdas)
 
 
-class Recipe(Body):
+class Recipe(RequestModel):
     """How cohorts' rows become a regression, wherever the rows come from."""
 
     response: Text

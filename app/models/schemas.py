@@ -5,12 +5,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.web.schemas import Notice
+
 Transform = Literal["none", "log", "log1p"]
-
-
-class ModelWarning(BaseModel):
-    code: str
-    message: str
 
 
 class ValidationCurve(BaseModel):
@@ -43,7 +40,7 @@ class Step(BaseModel):
 
 
 class FittedCurve(BaseModel):
-    """What a column adds to the prediction: linear between knots, and flat beyond them."""
+    """What a column adds to the prediction: linear between knots, and continued beyond them."""
 
     column: str
     knots: list[float]
@@ -65,18 +62,17 @@ class ModelSummary(BaseModel):
     created_at: datetime
 
 
-class Model(ModelSummary):
+class ModelDetails(BaseModel):
     request: dict[str, Any] = Field(description="The fit request, with its defaults filled in.")
     features: list[str] = Field(description="The columns that the model reads, in order.")
     coefficients: dict[str, float]
     along: FittedCurve | None
     steps: list[Step]
-    warnings: list[ModelWarning]
+    warnings: list[Notice]
 
 
-class ModelList(BaseModel):
-    items: list[ModelSummary]
-    total: int
+class Model(ModelDetails, ModelSummary):
+    """A fitted model. Its coefficients are on the scale of the transformed response."""
 
 
 class TargetSelection(BaseModel):
@@ -109,11 +105,6 @@ class Weight(BaseModel):
     outlier: bool | None
 
 
-class WeightList(BaseModel):
-    items: list[Weight]
-    total: int
-
-
 class PredictRequest(BaseModel):
     """Either `rows` or `dataset`."""
 
@@ -130,7 +121,7 @@ class Prediction(BaseModel):
     predictions: list[float]
     lower: list[float] | None
     upper: list[float] | None
-    warnings: list[ModelWarning]
+    warnings: list[Notice]
 
 
 class WeightDensities(BaseModel):

@@ -1,0 +1,65 @@
+"""Setting, reading and deleting aliases."""
+
+import re
+
+from sqlalchemy import delete, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from app.aliases.schemas import Alias
+from app.db import Database, utcnow
+from app.errors import Invalid, NotFound
+from app.models import orm
+from app.models.service import find_model
+from app.revision import invalidate_caches
+from app.tables.names import quote
+from app.web.paging import Page, Paging, fetch_page
+
+# An alias in the shape of an id could take over another model's traffic.
+_NAME = re.compile(r"(?!model_[0-9a-f]{28}$)[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+
+
+def set_alias(db: Database, *, name: str, ref: str) -> Alias:
+    if not _NAME.fullmatch(name):
+        raise Invalid(
+            "invalid_alias",
+            f"{quote(name)} cannot be an alias. Use up to 100 letters, digits, dots, hyphens and "
+            "underscores that begin with a letter or digit and do not look like a model's id.",
+        )
+    insert = postgresql.insert if db.postgres else sqlite.insert
+    with db.write() as session:
+        model = find_model(session, ref=ref, lock=True)
+        alias = Alias(name=name, model_id=model.id, updated_at=utcnow())
+        session.execute(
+            insert(orm.Alias)
+            .values(alias.model_dump())
+            .on_conflict_do_update(index_elements=["name"], set_=alias.model_dump(exclude={"name"}))
+        )
+        invalidate_caches(session)
+    return alias
+
+
+def get_alias(db: Database, *, name: str) -> Alias:
+    with db.read() as session:
+        if alias := session.get(orm.Alias, name):
+            return Alias.model_validate(alias, from_attributes=True)
+    raise _unknown(name)
+
+
+def list_aliases(db: Database, *, paging: Paging) -> Page[Alias]:
+    query = select(orm.Alias).order_by(orm.Alias.updated_at.desc(), orm.Alias.name)
+    with db.read() as session:
+        aliases, total = fetch_page(session, query, paging)
+        items = [Alias.model_validate(alias, from_attributes=True) for alias in aliases]
+    return Page[Alias](items=items, total=total)
+
+
+def delete_alias(db: Database, *, name: str) -> None:
+    with db.write() as session:
+        query = delete(orm.Alias).where(orm.Alias.name == name).returning(orm.Alias.name)
+        if session.scalar(query) is None:
+            raise _unknown(name)
+        invalidate_caches(session)
+
+
+def _unknown(name: str) -> NotFound:
+    return NotFound("alias_not_found", f"There is no alias {quote(name)}. See GET /v1/aliases.")

@@ -1,0 +1,140 @@
+"""Fits every method on each split and keeps its errors. It needs tables, but no database."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from app.comparisons.schemas import Protocol
+from app.comparisons.splits import Split, count_test_rows, make_split, methods_of
+from app.engine.fit import fit
+from app.engine.results import FitResult, Notice
+from app.engine.spec import Cohort, FitError, Floats, Progress
+from app.errors import Problem
+from app.fits.cohorts import CohortSet
+from app.fits.design import build_design
+from app.fits.plan import make_plan
+from app.fits.schemas import Recipe
+from app.fits.structure import check_structure
+from app.tables.design import design_matrices
+
+
+@dataclass
+class Trial:
+    """One split. Errors are observed less predicted, for the same held-out rows throughout."""
+
+    baseline: Floats
+    errors: dict[str, Floats] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+    proportions: dict[str, dict[str, float]] = field(default_factory=dict)
+    """By method and then by source, the share of its rows that were selected."""
+    source_errors: dict[str, Floats] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+    """Why a method gave no model."""
+    notices: list[Notice] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    methods: list[str]
+    n_rows: int
+    trials: list[Trial]
+    notices: list[Notice]
+
+
+def evaluate(
+    cohorts: CohortSet,
+    recipe: Recipe,
+    protocol: Protocol,
+    *,
+    threads: int = 1,
+    max_cells: int | None = None,
+    progress: Progress = lambda stage, fraction: None,
+) -> Evaluation:
+    methods = methods_of(recipe, protocol)
+    check_structure(recipe.structure, methods)
+    plan = make_plan(cohorts, recipe)
+    n_test = count_test_rows(plan, recipe, protocol)
+    trials = []
+    for index in range(protocol.splits):
+        stage = f"split {index + 1} of {protocol.splits}"
+
+        def report(fraction: float, stage: str = stage, index: int = index) -> None:
+            progress(stage, (index + fraction) / protocol.splits)
+
+        split = make_split(cohorts, plan, n_test=n_test, seed=recipe.options.seed, index=index)
+        try:
+            trials.append(
+                run_trial(
+                    split,
+                    recipe,
+                    methods,
+                    per_source=protocol.per_source,
+                    threads=threads,
+                    max_cells=max_cells,
+                    report=report,
+                )
+            )
+        except Problem as problem:
+            problem.detail = f"In the training rows of {stage}: {problem.detail}"
+            raise
+    return Evaluation(methods, len(plan.parts[0]), trials, plan.notices)
+
+
+def run_trial(
+    split: Split,
+    recipe: Recipe,
+    methods: Sequence[str],
+    *,
+    per_source: bool = False,
+    threads: int = 1,
+    max_cells: int | None = None,
+    report: Callable[[float], None] = lambda fraction: None,
+) -> Trial:
+    """Everything is learned afresh from the training rows, just as a fit of them would."""
+    plan = make_plan(split.training, recipe)
+    design = build_design(plan, max_cells=max_cells)
+    (x,) = design_matrices(design.encoding, [split.test])
+    options, names = recipe.options.to_engine(), plan.names[1:]
+
+    def fitted(method: str, sources: Sequence[Cohort]) -> FitResult:
+        return fit(
+            design.target,
+            sources,
+            method=method,
+            structure=design.structure,
+            options=options,
+            threads=threads,
+        )
+
+    def errors(result: FitResult) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return split.observed - (result.intercept + x @ result.coefficients)
+
+    trial = Trial(split.observed - design.target.y.mean(), notices=design.notices)
+    results = {}
+    for done, method in enumerate(methods):
+        report(done / (len(methods) + per_source))
+        started = time.perf_counter()
+        try:
+            results[method] = fitted(method, design.sources)
+        except FitError as error:
+            trial.failures[method] = str(error)
+            continue
+        trial.seconds[method] = time.perf_counter() - started
+        trial.errors[method] = errors(results[method])
+    if per_source:
+        if "trans_l2e" not in results:
+            results["trans_l2e"] = fitted("trans_l2e", design.sources)
+        kept = {
+            source.name: [source.take(outcome.selected)]
+            for source, outcome in zip(design.sources, results["trans_l2e"].sources, strict=True)
+            if outcome.selected.any()
+        }
+        for name in names:
+            trial.source_errors[name] = errors(fitted("pooled_l2e", kept.get(name, [])))
+    for method, result in results.items():
+        shares = {source.name: float(source.selected.mean()) for source in result.sources}
+        trial.proportions[method] = dict.fromkeys(names, 0.0) | shares
+    return trial

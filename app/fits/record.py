@@ -1,0 +1,133 @@
+"""Turns the engine's result into the sections of a stored model."""
+
+import numpy as np
+
+from app.engine import results
+from app.engine.results import CohortResult, FitResult
+from app.fits.design import Design
+from app.fits.plan import Plan
+from app.fits.schemas import FitRequest
+from app.models.schemas import (
+    Diagnostics,
+    FittedCurve,
+    ModelDetails,
+    Selection,
+    SourceSelection,
+    Step,
+    TargetSelection,
+    ValidationCurve,
+    WeightDensities,
+)
+from app.models.storage import Packer
+from app.models.weights import pack_weights
+from app.web.schemas import Notice
+
+MOST_SOURCE_COEFFICIENTS = 100_000
+
+
+def pack_model(request: FitRequest, plan: Plan, design: Design, result: FitResult) -> Packer:
+    found = {cohort.name: cohort for cohort in (result.target, *result.sources)}
+    cohorts = [found.get(name) or CohortResult(name, np.zeros(0, np.bool_)) for name in plan.names]
+    packer = Packer()
+    index = {
+        cohort.name: pack_weights(packer, part.rows, cohort)
+        for cohort, part in zip(cohorts, plan.parts, strict=True)
+    }
+    packer.add_section("weights", index)
+    packer.add_section("details", _details(request, plan, design, result))
+    packer.add_section("selection", _selection(cohorts, plan.dropped))
+    packer.add_section("diagnostics", _diagnostics(plan, design, result))
+    predictor = {
+        "encoding": design.encoding.to_json(),
+        "intercept": float(result.intercept),
+        "coefficients": result.coefficients.tolist(),
+        "holdout_errors": result.holdout_errors.tolist(),
+    }
+    packer.add_section("predictor", predictor)
+    return packer
+
+
+def _details(request: FitRequest, plan: Plan, design: Design, result: FitResult) -> ModelDetails:
+    encoding, along = design.encoding, None
+    if (column := plan.structure.along) is not None:
+        values = result.coefficients[encoding.outputs(column)].tolist()
+        along = FittedCurve(column=column, knots=list(encoding.knots or ()), values=values)
+    nonzero = sum(np.count_nonzero(s.coefficients) for s in result.steps if s.source is not None)
+    brief = bool(nonzero > MOST_SOURCE_COEFFICIENTS)
+    return ModelDetails(
+        request=request.model_dump(),
+        features=plan.choice.features,
+        coefficients=dict(zip(encoding.names, (result.coefficients + 0.0).tolist(), strict=True)),
+        along=along,
+        steps=[_step(step, encoding.names, brief=brief) for step in result.steps],
+        warnings=[Notice(**vars(notice)) for notice in (*design.notices, *result.warnings)],
+    )
+
+
+def _step(step: results.Step, names: tuple[str, ...], *, brief: bool) -> Step:
+    nonzero = np.flatnonzero(step.coefficients)
+    coefficients = None
+    if step.source is None:
+        coefficients = dict(zip(names, (step.coefficients + 0.0).tolist(), strict=True))
+    elif not brief:
+        coefficients = {names[j]: float(step.coefficients[j]) for j in nonzero.tolist()}
+    curve = None
+    if step.curve is not None:
+        points = np.array([step.curve.values, step.curve.mean, step.curve.se], np.float64)
+        values, mean, se = points[:, np.isfinite(points).all(axis=0)].tolist()
+        curve = ValidationCurve(parameter=step.parameter, values=values, mean=mean, se=se)
+    return Step.model_validate(
+        vars(step)
+        | {"lambda": None, "k": None, step.parameter: step.value}
+        | {"curve": curve, "coefficients": coefficients, "n_nonzero": len(nonzero)}
+    )
+
+
+def _selection(cohorts: list[CohortResult], dropped: list[int]) -> Selection:
+    target, *counts = (
+        TargetSelection(
+            name=cohort.name,
+            n_rows=len(cohort.selected),
+            n_dropped=n_dropped,
+            n_outliers=None if cohort.outlier is None else int(cohort.outlier.sum()),
+        )
+        for cohort, n_dropped in zip(cohorts, dropped, strict=True)
+    )
+    sources = [
+        SourceSelection(
+            **count.model_dump(),
+            n_selected=(n_selected := int(source.selected.sum())),
+            n_drawn=source.n_drawn,
+            proportion=n_selected / max(count.n_rows, 1),
+            hellinger=source.hellinger,
+            transferable=n_selected > 0,
+            trust=source.trust,
+        )
+        for source, count in zip(cohorts[1:], counts, strict=True)
+    ]
+    return Selection(target=target, sources=sources)
+
+
+def _diagnostics(plan: Plan, design: Design, result: FitResult) -> Diagnostics:
+    target, outlier, along = design.target, result.target.outlier, None
+    if design.structure.knots:
+        # Hat functions reproduce a straight line, so this is the column with its gaps filled.
+        along = (target.x[:, design.structure.ordered] @ design.structure.knots).tolist()
+    with np.errstate(over="ignore", invalid="ignore"):
+        fitted = np.nan_to_num(result.intercept + target.x @ result.coefficients)
+    return Diagnostics(
+        rows=plan.parts[0].rows.tolist(),
+        observed=target.y.tolist(),
+        fitted=fitted.tolist(),
+        outlier=None if outlier is None else outlier.tolist(),
+        along=along,
+        densities=[
+            WeightDensities(
+                name=source.name,
+                target=source.densities.target.round(5).tolist(),
+                source=source.densities.source.round(5).tolist(),
+            )
+            for source in result.sources
+            if source.densities is not None
+        ],
+    )

@@ -1,0 +1,16 @@
+from fastapi import Response
+
+from app.fits import service
+from app.fits.schemas import FitRequest
+from app.jobs.schemas import Job
+from app.web.context import DatabaseDep, SettingsDep
+from app.web.idempotency import OnceDep
+from app.web.routing import make_router
+
+router = make_router(prefix="/v1/fits", tag="fits")
+
+
+@router.post("", status_code=202, response_model=Job)
+def create_fit(body: FitRequest, once: OnceDep, db: DatabaseDep, settings: SettingsDep) -> Response:
+    """Check a request against its datasets and queue it. The finished job names the model."""
+    return service.submit_fit(db, settings=settings, once=once, request=body)

@@ -1,0 +1,125 @@
+"""A stored model as the protocol sees it."""
+
+from typing import Any
+
+import numpy as np
+
+from app.errors import Invalid, NotFound
+from app.inference.schemas import InferenceParameters, ModelMetadata, TensorMetadata
+from app.inference.tensors import Array, decode
+from app.inference.wire import Message, Reply, write_reply
+from app.models.serving import Answer, Served
+from app.tables.names import quote, quote_all
+from app.tables.options import Limits
+from app.tables.reader import read_columns
+
+VERSION = "1"
+"""A model never changes, so it has just this one."""
+MATRIX = "input"
+
+_NUMERIC = ("number", "boolean")
+
+
+def check_version(name: str, version: str) -> None:
+    if version != VERSION:
+        raise NotFound("model_not_found", f"Model {quote(name)} has only version {VERSION}.")
+
+
+def describe(model: Served, *, name: str) -> ModelMetadata:
+    columns = model.encoding.inputs
+    if _takes_matrix(model):
+        inputs = [TensorMetadata(name=MATRIX, datatype="FP64", shape=[-1, len(columns)])]
+    else:
+        inputs = [
+            TensorMetadata(
+                name=each.name, datatype="FP64" if each.type in _NUMERIC else "BYTES", shape=[-1]
+            )
+            for each in columns
+        ]
+    return ModelMetadata(
+        name=name,
+        versions=[VERSION],
+        platform="transl2e",
+        inputs=inputs,
+        outputs=[TensorMetadata(name="predictions", datatype="FP64", shape=[-1])],
+        features=[each.name for each in columns],
+    )
+
+
+def infer(model: Served, message: Message, *, name: str, limits: Limits) -> Reply:
+    request = message.request
+    parameters = request.parameters or InferenceParameters()
+    columns, n_rows = _columns(model, decode(request.inputs, message.binary))
+    limits.check_shape(n_rows, len(columns))
+    answer = _predict(model, columns, n_rows, parameters.level, limits)
+    available = {
+        output: np.asarray(values, "<f8")
+        for output, values in (
+            ("predictions", answer["predictions"]),
+            ("lower", answer["lower"]),
+            ("upper", answer["upper"]),
+        )
+        if values is not None
+    }
+    binary = dict.fromkeys([] if request.outputs else available, parameters.binary_data_output)
+    for output in request.outputs or ():
+        if output.name not in available:
+            raise Invalid(
+                "unknown_output",
+                f"There is no output {quote(output.name)}. Ask for `predictions`, or with the "
+                "parameter `level` for `lower` and `upper`.",
+            )
+        asked = output.parameters.binary_data if output.parameters else None
+        binary[output.name] = parameters.binary_data_output if asked is None else asked
+    notes = {"model_id": model.id}
+    for notice in answer["warnings"]:
+        notes[notice.code] = f"{notes.get(notice.code, '')} {notice.message}".lstrip()
+    header: dict[str, Any] = {"model_name": name, "model_version": VERSION, "parameters": notes}
+    if request.id is not None:
+        header["id"] = request.id
+    return write_reply(header, [(output, available[output], raw) for output, raw in binary.items()])
+
+
+def _takes_matrix(model: Served) -> bool:
+    return all(each.type in _NUMERIC for each in model.encoding.inputs)
+
+
+def _columns(model: Served, tensors: dict[str, Array]) -> tuple[dict[str, Array], int]:
+    names = [each.name for each in model.encoding.inputs]
+    if not tensors:
+        raise Invalid("invalid_tensor", "`inputs` is empty. The model's metadata lists its inputs.")
+    first, matrix = next(iter(tensors.items()))
+    # Clients call the single matrix what they like, but a column's tensor has the column's name.
+    if len(tensors) == 1 and _takes_matrix(model):
+        wide = matrix.ndim == 2 and matrix.shape[1] != 1
+        if wide or first not in names:
+            if matrix.ndim != 2 or matrix.shape[1] != len(names):
+                raise Invalid(
+                    "invalid_tensor",
+                    f"Input {quote(first)} has the shape {list(matrix.shape)}, and the model takes "
+                    f"[-1, {len(names)}]: {quote_all(names)}.",
+                )
+            return dict(zip(names, matrix.T, strict=True)), len(matrix)
+    n_rows = matrix.shape[0] if matrix.ndim else 1
+    for name, tensor in tensors.items():
+        if tensor.shape not in ((n_rows,), (n_rows, 1)):
+            raise Invalid(
+                "invalid_tensor",
+                f"Input {quote(name)} has the shape {list(tensor.shape)}. Send one tensor for each "
+                f"of the columns {quote_all(names)}, all of the shape [{n_rows}] or [{n_rows}, 1].",
+            )
+    return {name: tensor.ravel() for name, tensor in tensors.items()}, n_rows
+
+
+def _predict(
+    model: Served, columns: dict[str, Array], n_rows: int, level: float | None, limits: Limits
+) -> Answer:
+    if not columns or n_rows == 0:
+        rows: list[Any] | None = [{}] * n_rows
+    else:
+        rows = [{name: each.item() for name, each in columns.items()}] if n_rows == 1 else None
+    if rows is not None and (answer := model.predict_plain(rows, level)):
+        return answer
+    cells = {name: each.tolist() for name, each in columns.items()}
+    reading = read_columns(cells, limits=limits, expected=model.predictor.expected)
+    return model.predict_table(reading.table, level, reading.warnings)

@@ -1,0 +1,90 @@
+"""Answers a prediction request, whichever way its rows come."""
+
+from fastapi import Request
+from starlette.concurrency import run_in_threadpool
+
+from app.access.roles import Role
+from app.datasets.service import open_table
+from app.datasets.upload import Upload, receive
+from app.db import Database
+from app.errors import Forbidden, Invalid, Problem
+from app.models.cache import served_model
+from app.models.serving import Answer, Served
+from app.tables.names import quote
+from app.tables.reader import read_rows
+from app.web.bodies import parse_json
+from app.web.context import context_of, role_of
+from app.web.responses import dump_json
+
+SMALL_BODY = 65_536
+"""Bytes that take less time to predict from than to hand over to a thread and back."""
+
+
+async def predict(request: Request, *, ref: str) -> bytes:
+    """A `Prediction`, as JSON."""
+    query = request.query_params if request.scope["query_string"] else {}
+    level = _level(query["level"]) if "level" in query else None
+    model = await served_model(request, ref)
+    has_read_options = len(query) > (level is not None)
+    if not has_read_options and (answer := await _from_small_json(request, model, level)):
+        return dump_json(answer)
+    context, role = context_of(request), role_of(request)
+    upload = await receive(request, context.settings)
+    return await run_in_threadpool(
+        lambda: dump_json(_from_upload(context.db, model, upload, level, role))
+    )
+
+
+def _level(text: str) -> float:
+    try:
+        if 0 < (level := float(text)) < 1:
+            return level
+    except ValueError:
+        pass
+    raise Invalid(
+        "invalid_request", f"level: give a number between 0 and 1, such as 0.9, not {quote(text)}."
+    )
+
+
+async def _from_small_json(request: Request, model: Served, level: float | None) -> Answer | None:
+    """The usual request, on the event loop. Any doubt, errors included, is left to the reader."""
+    settings = context_of(request).settings
+    length = request.headers.get("content-length", "")
+    if not length.isdecimal() or int(length) > min(SMALL_BODY, settings.max_upload_bytes):
+        return None
+    body = await request.body()
+    if not body.startswith(b"{"):
+        return None
+    try:
+        content = parse_json(body, max_depth=settings.max_json_depth)
+    except Problem:
+        return None
+    rows = content.get("rows")
+    if len(content) != 1 or type(rows) is not list or len(rows) > settings.max_rows:
+        return None
+    return model.predict_plain(rows, level)
+
+
+def _from_upload(
+    db: Database, model: Served, upload: Upload, level: float | None, role: Role
+) -> Answer:
+    expected = model.predictor.expected
+    envelope = upload.envelope(fields=("rows", "dataset"))
+    if envelope is None:
+        reading = upload.read(expected=expected)
+        return model.predict_table(reading.table, level, reading.warnings)
+    rows, dataset_id = envelope.get("rows"), envelope.get("dataset")
+    if rows is not None and dataset_id is None:
+        reading = read_rows(rows, options=upload.options, limits=upload.limits, expected=expected)
+        return model.predict_table(reading.table, level, reading.warnings)
+    if rows is not None or not isinstance(dataset_id, str) or "\x00" in dataset_id:
+        raise Invalid(
+            "invalid_request", "Send either `rows`, a list of objects, or `dataset`, an id."
+        )
+    if role is not Role.ADMIN:
+        raise Forbidden(
+            "admin_required",
+            "Predictions for a stored dataset give its rows away, so they need a key with the "
+            "admin role. Send the rows, or a file.",
+        )
+    return model.predict_table(open_table(db, dataset_id=dataset_id), level)

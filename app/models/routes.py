@@ -1,0 +1,96 @@
+from typing import Annotated, Any, Literal
+
+from fastapi import Query, Request, Response
+from fastapi.responses import StreamingResponse
+
+from app.datasets.upload import OPENAPI_PARAMETERS, openapi_body
+from app.models import predictions, service, weights
+from app.models.schemas import Model, ModelSummary, Prediction, PredictRequest, Selection, Weight
+from app.web.context import DatabaseDep
+from app.web.paging import Page, PagingDep
+from app.web.responses import JsonResponse
+from app.web.routing import allow_predict, make_router
+
+router = make_router(prefix="/v1/models", tag="models")
+
+_PREDICT_PARAMETERS: list[dict[str, Any]] = [
+    {"name": "model_id", "in": "path", "required": True, "schema": {"type": "string"}},
+    {
+        "name": "level",
+        "in": "query",
+        "description": "Adds intervals that hold a new clean row with this probability.",
+        "schema": {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1},
+        "example": 0.9,
+    },
+    *OPENAPI_PARAMETERS,
+]
+
+
+# First in the list and with no declared parameters, because it is the route that is called most.
+@router.post(
+    "/{model_id}/predict",
+    response_model=Prediction,
+    openapi_extra={
+        "parameters": _PREDICT_PARAMETERS,
+        "requestBody": openapi_body(PredictRequest.model_json_schema()),
+    },
+)
+@allow_predict
+async def predict(request: Request) -> Response:
+    """Predict, in the response's own units, for JSON rows, a stored dataset or a table file."""
+    content = await predictions.predict(request, ref=request.path_params["model_id"])
+    return Response(content, media_type="application/json")
+
+
+@router.get("")
+@allow_predict
+def list_models(paging: PagingDep, db: DatabaseDep) -> Page[ModelSummary]:
+    """The models, newest first, without their coefficients."""
+    return service.list_models(db, paging=paging)
+
+
+@router.get("/{model_id}")
+@allow_predict
+def get_model(model_id: str, db: DatabaseDep) -> Model:
+    """A model's coefficients, the steps that led to them, and its warnings."""
+    return service.get_model(db, ref=model_id)
+
+
+@router.delete("/{model_id}", status_code=204)
+def delete_model(model_id: str, db: DatabaseDep) -> None:
+    """Remove a model that has no alias."""
+    service.delete_model(db, ref=model_id)
+
+
+@router.get("/{model_id}/selection")
+@allow_predict
+def get_selection(model_id: str, db: DatabaseDep) -> Selection:
+    """How much of each source the model used."""
+    return service.get_selection(db, ref=model_id)
+
+
+@router.get(
+    "/{model_id}/weights",
+    response_model=Page[Weight],
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+)
+def list_weights(
+    model_id: str,
+    paging: PagingDep,
+    db: DatabaseDep,
+    cohort: Annotated[str | None, Query(description="`target`, or a source's name.")] = None,
+    selected: bool | None = None,
+    outlier: bool | None = None,
+    format: Annotated[
+        Literal["json", "csv"], Query(description="`csv` ignores `limit` and `offset`.")
+    ] = "json",
+) -> Response:
+    """Each row's case weight: the target's rows first, then each source's."""
+    only = weights.WeightFilter(cohort, selected, outlier)
+    if format == "json":
+        return JsonResponse(weights.list_weights(db, ref=model_id, only=only, paging=paging))
+    return StreamingResponse(
+        weights.export_weights(db, ref=model_id, only=only),
+        media_type="text/csv",
+        headers={"Content-Disposition": 'attachment; filename="weights.csv"'},
+    )

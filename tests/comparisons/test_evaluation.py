@@ -1,0 +1,69 @@
+"""The evaluation itself, on tables in memory."""
+
+import numpy as np
+import pytest
+
+from app.comparisons import evaluation
+from app.comparisons.schemas import ComparisonRequest
+from app.comparisons.scores import score, standard_error
+from app.engine.spec import FitError
+from app.fits.cohorts import resolve_cohorts
+from app.tables.reader import read_table
+from tests.fitting import by_site, sites
+
+
+def evaluate(frame, **fields):
+    request = ComparisonRequest(**by_site("table", **{"splits": 1, **fields}))
+    table = read_table(frame.to_csv(index=False).encode()).table
+    cohorts = resolve_cohorts(request, lambda _: table, max_sources=10)
+    return evaluation.evaluate(cohorts, request, request)
+
+
+def test_nothing_is_learned_from_held_out_rows(monkeypatch):
+    seen, fit = [], evaluation.fit
+
+    def spy(target, sources, **settings):
+        cohorts = [(each.x.tolist(), each.y.tolist()) for each in (target, *sources)]
+        seen.append((cohorts, settings["structure"]))
+        return fit(target, sources, **settings)
+
+    monkeypatch.setattr(evaluation, "fit", spy)
+    table = sites().assign(colour=["red", "green"] * 60, rare=0.0)
+    table.loc[::7, "x2"] = None
+    fields = {"methods": ["trans_l2e"], "structure": {"kind": "isotonic", "along": "x1"}}
+    evaluate(table, **fields)
+    trained_on = [y for _, responses in seen[0][0] for y in responses]
+    held_out = ~table.y.isin(trained_on)
+    assert table.site[held_out].tolist() == ["north"] * 8
+    # Each would show: in the knots, a median, the levels, the choice of features and the fit.
+    table.loc[held_out, ["x1", "x2", "colour", "rare", "y"]] = [50.0, 50.0, "mauve", 1.0, -9.0]
+    evaluate(table, **fields)
+    assert seen[1] == seen[0]
+
+
+def test_a_method_that_fails_is_left_out_with_its_reason(monkeypatch):
+    fit = evaluation.fit
+
+    def failing(*cohorts, method, **settings):
+        if method == "pooled_l2e":
+            raise FitError("No luck.")
+        return fit(*cohorts, method=method, **settings)
+
+    monkeypatch.setattr(evaluation, "fit", failing)
+    scores = score(evaluate(sites(), methods=["pooled_l2e", "target_l2e"]))
+    assert [each.method for each in scores.methods] == ["target_l2e"]
+    assert "No luck" in scores.notices[0].message
+    with pytest.raises(FitError, match="No luck"):
+        score(evaluate(sites(), methods=["pooled_l2e"]))
+
+
+@pytest.mark.parametrize("splits", [5, 20, 100])
+def test_standard_errors_match_the_spread_over_fresh_samples(splits):
+    rng = np.random.default_rng(0)
+    means, claimed = [], []
+    for y in rng.standard_normal((400, 50)):
+        shuffled = rng.permuted(np.tile(y, (splits, 1)), axis=1)
+        losses = (shuffled[:, :10] - shuffled[:, 10:].mean(axis=1, keepdims=True)) ** 2
+        means.append(losses.mean())
+        claimed.append(standard_error(losses, 50))
+    assert np.mean(claimed) == pytest.approx(np.std(means), rel=0.2)
