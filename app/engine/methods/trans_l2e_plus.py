@@ -1,25 +1,166 @@
 """TransL2E, then a refining step that uses every clean source row at the weight it deserves."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from app.engine.design import Line
 from app.engine.methods import trans_l2e
-from app.engine.refine.candidates import Contest
-from app.engine.refine.cleaning import clean
+from app.engine.refine import choice
+from app.engine.refine.candidates import Candidates, Target
+from app.engine.refine.cleaning import Cleaned, clean, with_tail
 from app.engine.refine.evidence import Evidence, Spectrum
 from app.engine.refine.space import Space
 from app.engine.results import CohortResult, FitResult, Notice, Step
 from app.engine.scale import OUTLIER_Z, Spread, clean_rows, holdout_errors, median
 from app.engine.solver import RESOLUTION
+from app.engine.spec import Bools, Floats
 from app.engine.task import Task
 
-_ROUNDS = 2
 _FIRST_SHARE = 0.6
 _NOTHING_ADDED = Notice(
     "no_transfer", "The sources added nothing to the target's own rows, so the model uses none."
 )
+
+
+@dataclass(frozen=True)
+class _Blend:
+    """Candidates fitted to the same rows, each with its share of the final model."""
+
+    candidates: Candidates
+    shares: Floats
+    source_rows: Sequence[Bools]
+
+    @property
+    def residuals(self) -> Floats:
+        return self.shares @ self.candidates.residuals
+
+
+class _Refinement:
+    def __init__(self, task: Task, first: FitResult) -> None:
+        self._task, self._first = task, first
+        self._line = Line(first.intercept, first.coefficients)
+        cohorts = task.workers.map(
+            lambda cohort: clean(task, task.rows(cohort), self._line), [task.target, *task.sources]
+        )
+        self._own, *self._sources = cohorts
+        self._space = Space(task, cohorts, self._line)
+        self._target = Target(task, self._space, self._own.rows)
+        self._response = Spread.of(task.target.y)
+        self._floor = self._response.scale * (1.0 if self._response.tied else RESOLUTION)
+
+    def _spectra(self, rows: Sequence[Bools]) -> list[Spectrum]:
+        space = self._space
+        return self._task.workers.map(
+            lambda part: Spectrum.of(part, space.columns, space.scales, space.unit),
+            [s.rows.keep(np.flatnonzero(r)) for s, r in zip(self._sources, rows, strict=True)],
+        )
+
+    def _candidates(
+        self, spectra: list[Spectrum], rows: Bools, deviation: float, ways: tuple[bool, ...]
+    ) -> Candidates:
+        noise = (max(deviation, self._floor) / self._space.unit) ** 2
+        evidence = Evidence(spectra, self._space.scaled(self._line.coefficients), noise)
+        return Candidates(self._target, evidence, rows, noise, ways)
+
+    def _judged(self, residuals: Floats) -> Cleaned:
+        """The target, cleaned afresh by out-of-fold residuals in the space's unit."""
+        residuals = (residuals - median(residuals[self._own.kept])) * self._space.unit
+        kept, deviation = clean_rows(residuals, self._floor)
+        return replace(self._own, kept=kept, residuals=residuals, deviation=deviation)
+
+    def blends(self) -> list[_Blend]:
+        kept = [source.kept for source in self._sources]
+        spectra, both = self._spectra(kept), (True, False)
+        deviation = clean_rows(self._first.holdout_errors, self._floor)[1]
+        self._task.progress("refine", 0.75)
+        strict = self._candidates(spectra, self._own.kept, deviation, both)
+        chosen = choice.simplest(strict)
+        # The sources' distances are measured again, from a model that is no longer shrunk.
+        self._line = strict.solution(chosen).line
+        self._own = self._judged(strict.residuals[chosen])
+        self._task.progress("refine", 0.85)
+        strict = self._candidates(spectra, self._own.kept, self._own.deviation, both)
+        chosen = choice.simplest(strict)
+        single = _Blend(strict, 1.0 * (np.arange(len(strict.sparse)) == chosen), kept)
+        if self._space.own.sizes is not None:
+            return [single]  # An average of subsets is a larger subset.
+
+        usual = median(np.array([source.deviation for source in self._sources] or [0.0]))
+        tailed, sparse = with_tail(self._own, usual), choice.clearly_sparse(strict, chosen)
+        keep_single = sparse or (tailed is None and strict.sparse[chosen])
+        robust = single if keep_single else replace(single, shares=choice.dense_average(strict))
+        if tailed is None or (sparse and self._own.kept.all()):
+            return [robust]
+        return self._with_tails(robust, tailed, usual, needs_proof=sparse)
+
+    def _with_tails(
+        self, robust: _Blend, rows: Bools, usual: float, *, needs_proof: bool
+    ) -> list[_Blend]:
+        """Mix in fits that keep every cohort's tail, as far as they predict the target better."""
+        tails = [(source, with_tail(source, usual)) for source in self._sources]
+        wide = [source.kept if tail is None else tail for source, tail in tails]
+        deviation = float(robust.residuals[rows].std()) * self._space.unit
+        lenient = self._candidates(self._spectra(wide), rows, deviation, (False,))
+        plain = _Blend(lenient, choice.dense_average(lenient, hedged=True), wide)
+        residuals = np.array([robust.residuals[rows], plain.residuals[rows]])
+        # Outliers all on one side reward any model that shifts its level, which proves nothing.
+        if needs_proof and choice.advantage(*(residuals.T - residuals.mean(axis=1)).T) < 1.5:
+            return [robust]
+        weights = choice.shares(residuals, temperature=2)
+        pairs = zip((robust, plain), weights, strict=True)
+        return [replace(blend, shares=blend.shares * weight) for blend, weight in pairs]
+
+    def result(self, blends: list[_Blend]) -> FitResult:
+        task, first = self._task, self._first
+        intercept, coefficients = 0.0, np.zeros_like(first.coefficients)
+        own, trust = np.zeros(len(task.target.y)), np.zeros(len(task.sources))
+        weights, solutions = [np.zeros(len(source.y)) for source in task.sources], []
+        for blend in blends:
+            for index in np.flatnonzero(blend.shares):
+                solution, share = blend.candidates.solution(int(index)), blend.shares[index]
+                solutions.append(solution)
+                intercept += float(share * solution.line.intercept)
+                coefficients += share * solution.line.coefficients
+                own += share * blend.candidates.rows
+                trust += share * np.array(solution.trust)
+                for k in np.flatnonzero(solution.trust):
+                    weights[k] += share * blend.source_rows[k]
+        if task.structure.tidy:
+            coefficients = task.structure.tidy(coefficients)
+
+        residuals = np.sum([blend.residuals for blend in blends], axis=0)
+        precision = 1 / self._judged(residuals).deviation
+        z = (task.target.y - Line(intercept, coefficients).predict(task.target.x)) * precision
+        converged = all(solution.converged for solution in solutions)
+        value = solutions[0].value if len(solutions) == 1 else None
+        parameter = "lambda" if self._space.own.sizes is None else "k"
+        step = Step("refine", intercept, coefficients, precision, converged, value, parameter)
+        return FitResult(
+            intercept=intercept,
+            coefficients=coefficients,
+            precision=precision,
+            converged=converged,
+            steps=(*first.steps, step),
+            target=CohortResult(
+                task.target.name, own > 0, np.minimum(own, 1), outlier=np.abs(z) > OUTLIER_Z
+            ),
+            sources=tuple(
+                replace(
+                    drawn,
+                    selected=weight > 0,
+                    weight=np.minimum(weight, 1),
+                    outlier=~source.kept,
+                    trust=min(float(share), 1.0),
+                )
+                for drawn, source, weight, share in zip(
+                    first.sources, self._sources, weights, trust, strict=True
+                )
+            ),
+            holdout_errors=holdout_errors(residuals * self._space.unit, self._response),
+            warnings=(_NOTHING_ADDED,) if task.sources and not trust.any() else (),
+        )
 
 
 def fit(task: Task) -> FitResult:
@@ -27,53 +168,5 @@ def fit(task: Task) -> FitResult:
         replace(task, progress=lambda stage, done: task.progress(stage, _FIRST_SHARE * done))
     )
     task.progress("refine", _FIRST_SHARE)
-    line, rows = Line(first.intercept, first.coefficients), task.rows(task.target)
-    cohorts = task.workers.map(
-        lambda cohort: clean(task, task.rows(cohort), line), [task.target, *task.sources]
-    )
-    target, *sources = cohorts
-    space = Space(task, cohorts, line)
-    spectra = task.workers.map(
-        lambda each: Spectrum.of(each.rows, space.columns, space.scales, space.unit), sources
-    )
-
-    response = Spread.of(task.target.y)
-    floor = response.scale * (1.0 if response.tied else RESOLUTION)
-    kept = target.kept
-    deviation = max(clean_rows(first.holdout_errors, floor)[1], floor)
-    contest = Contest(task, space, rows)
-    for round_ in range(_ROUNDS):
-        task.progress("refine", 0.8 + 0.2 * round_ / _ROUNDS)
-        used, noise = kept, (deviation / space.unit) ** 2
-        evidence = Evidence(spectra, space.scaled(line.coefficients), noise)
-        choice = contest.run(evidence, used, noise)
-        line = choice.line
-        kept, deviation = clean_rows(choice.residuals - median(choice.residuals[used]), floor)
-
-    results = []
-    trusts = evidence.trust(choice.shared)
-    for result, source, trust in zip(first.sources, sources, trusts, strict=True):
-        selected = source.kept & (trust > 0)
-        results.append(
-            replace(
-                result, selected=selected, weight=1.0 * selected, outlier=~source.kept, trust=trust
-            )
-        )
-    outliers = np.abs(task.target.y - line.predict(task.target.x)) > OUTLIER_Z * deviation
-    parameter = "lambda" if space.own.sizes is None else "k"
-    precision, tidy = 1 / deviation, task.structure.tidy
-    coefficients = tidy(line.coefficients) if tidy else line.coefficients
-    step = Step(
-        "refine", line.intercept, coefficients, precision, choice.converged, choice.value, parameter
-    )
-    return FitResult(
-        intercept=line.intercept,
-        coefficients=coefficients,
-        precision=precision,
-        converged=choice.converged,
-        steps=(*first.steps, step),
-        target=CohortResult(task.target.name, used, 1.0 * used, outlier=outliers),
-        sources=tuple(results),
-        holdout_errors=holdout_errors(choice.residuals, response),
-        warnings=(_NOTHING_ADDED,) if task.sources and not any(trusts) else (),
-    )
+    refinement = _Refinement(task, first)
+    return refinement.result(refinement.blends())

@@ -17,12 +17,18 @@ _CORE = 0.3
 _CORE_TO_SD = 1 / 0.385
 _ROUNDS = 4
 _FEWEST_ROWS = 5
+_APART_Z = 8
+_GROSS_Z = 30
 
 
 @dataclass(frozen=True)
 class Cleaned:
     rows: Rows
+    """All of the cohort."""
     kept: Bools
+    residuals: Floats
+    deviation: float
+    """The standard deviation of the residuals of the rows kept."""
     spreads: Floats
     """Each feature's standard deviation within the cohort."""
 
@@ -45,7 +51,7 @@ def clean(task: Task, rows: Rows, start: Line) -> Cleaned:
     design = Design(task, [rows], on_features(shape_of(LASSO)), start)
     n, p = design.n, len(design.xt) - 1
     if n < _FEWEST_ROWS:
-        return Cleaned(rows, np.ones(n, np.bool_), design.spreads)
+        return Cleaned(rows, np.ones(n, np.bool_), np.zeros(n), 0.0, design.spreads)
 
     path = Path(task, design)
     centre, scale = _core(design.y[:n], -design.origin / design.unit)
@@ -55,5 +61,18 @@ def clean(task: Task, rows: Rows, start: Line) -> Cleaned:
         before = path.tau
         if not len(path.advance(np.array([level / before]))[0]) or path.tau < 1.15 * before:
             break
-    kept, _ = clean_rows(design.residuals(path.theta), 1 / design.ceiling)
-    return Cleaned(rows.keep(np.flatnonzero(kept)), kept, design.spreads)
+    residuals, floor = design.residuals(path.theta) * design.unit, design.unit / design.ceiling
+    kept, deviation = clean_rows(residuals, floor)
+    return Cleaned(rows, kept, residuals, deviation, design.spreads)
+
+
+def with_tail(cohort: Cleaned, usual: float) -> Bools | None:
+    """The rows kept plus those cut, if these trail off from the rest. None if they stand apart.
+
+    Real responses are often skewed, or noisier where they are large. Cutting such a tail biases
+    the fit, whereas contamination lies beyond a gap. `usual` is the noise of a typical source.
+    """
+    z = np.abs(cohort.residuals) / max(cohort.deviation, usual, 1e-300)
+    if not cohort.kept.all() and quantile(np.sort(z[~cohort.kept]), 0.25) > _APART_Z:
+        return None
+    return cohort.kept | (z < _GROSS_Z)

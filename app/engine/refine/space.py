@@ -56,6 +56,7 @@ class Space:
             promise = _promise(cohorts, start, spreads)[coordinates.plain]
             blocks = self.own.table(self._norms)[BLOCK, plain]
             plain = plain[np.isin(blocks, blocks[promise >= np.sort(promise)[-MOST_FEATURES]])]
+        self.n_plain = len(plain)
         self._kept: Ints = np.append(plain, np.arange(len(coordinates.plain), len(coordinates)))
         self.columns: Ints = np.append(coordinates.plain[plain], coordinates.mixed)
         self.scales = scales[self.columns]
@@ -73,8 +74,7 @@ class Space:
         """Rows over the scaled features, as rows over the coordinates."""
         if len(self._basis) == 0:
             return x
-        plain = len(self.columns) - len(self._basis)
-        return np.hstack([x[:, :plain], x[:, plain:] @ self._basis])
+        return np.hstack([x[:, : self.n_plain], x[:, self.n_plain :] @ self._basis])
 
     def scaled(self, coefficients: Floats) -> Floats:
         return coefficients[self.columns] * self.scales / self.unit
