@@ -3,7 +3,16 @@
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, ConfigDict, Field, StrictBool, StrictInt
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictInt,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from app.engine.registry import METHODS, STRUCTURES
 from app.engine.spec import Options, Rule
@@ -20,17 +29,31 @@ def _one_of(names: Iterable[str]) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _or_else(expected: str) -> WrapValidator:
+    """One message in place of pydantic's own for each member of a union."""
+
+    def check(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError(f"give {expected}") from None
+
+    return WrapValidator(check)
+
+
 Text = Annotated[str, Field(max_length=10_000)]
 Method = Annotated[str, _one_of(METHODS), Field(json_schema_extra={"enum": [*METHODS]})]
 Kind = Annotated[str, _one_of(STRUCTURES), Field(json_schema_extra={"enum": [*STRUCTURES]})]
 Value = Text | StrictBool | Annotated[StrictInt, Field(ge=-(2**63), lt=2**63)] | float
+Condition = Annotated[
+    Value | Annotated[list[Value], Field(min_length=1, max_length=1000)] | None,
+    _or_else("a string, number, boolean or null, or a list of 1 to 1,000 values"),
+]
 
 
 class TargetRequest(RequestModel):
     dataset: Name = Field(description="The id of an uploaded dataset.")
-    where: dict[
-        Text, Value | Annotated[list[Value], Field(min_length=1, max_length=1000)] | None
-    ] = Field(
+    where: dict[Text, Condition] = Field(
         default_factory=dict,
         description="Keeps the rows in which every named column has the value, or one of them.",
     )
@@ -42,7 +65,7 @@ class SourceRequest(TargetRequest):
         description="By default, the dataset's name. With `split_by`, a prefix for each value.",
     )
     split_by: Text | None = Field(None, description="Makes one source of each of its values.")
-    only: list[Value] | None = Field(
+    only: list[Annotated[Value, _or_else("a string, number or boolean")]] | None = Field(
         None, min_length=1, description="The values of `split_by` to use."
     )
 

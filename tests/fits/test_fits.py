@@ -140,7 +140,7 @@ def test_columns_that_cannot_help_are_named(client):
 
 
 def test_any_text_is_a_name(client):
-    names = {"x1": "^a$", "x2": "*", "x3": "<b>\"", "y": "y';é"}
+    names = {"x1": "^a$", "x2": "*", "x3": '<b>"', "y": "y';é"}
     rows = cohort().rename(columns=names).to_dict("records")
     dataset = client.post("/v1/datasets", json={"rows": rows}).json()["id"]
     model = fit(client, {"target": {"dataset": dataset}, "response": names["y"]})

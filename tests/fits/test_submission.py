@@ -67,6 +67,7 @@ def test_bad_cohorts(idle, dataset):
         (target(site="south"), "no_matching_rows", "south", "north"),
         (target(site=["north", "south"]), "no_matching_rows", "south"),
         (target(site=10**40), "no_matching_rows", "site"),
+        (target(site={"not": "east"}), "invalid_request", "target.where.site: give a string"),
         (target(site=None), "no_matching_rows", "missing"),
         (target(site="east", x1=cohort().x1[0]), "no_matching_rows", "at once"),
         (target(x1=cohort().x1[0]), "too_few_rows", "1 row"),

@@ -92,6 +92,17 @@ def test_a_tensor_for_each_column(client, server, binary):
         server.infer(model["id"], tensors)
 
 
+def test_dates_and_empty_strings(client, server):
+    table = cohort(day=[f"2020-01-{day:02}" for day in range(1, 21)] * 2, colour=["a", "b"] * 20)
+    table["y"] = table.y / 100 + np.arange(40) % 20 + 3 * (table.colour == "a")
+    model = fit(client, separately(client, table), features=["day", "colour"])
+    columns = {"day": ["2020-01-11", ""], "colour": ["", "b"]}
+    inputs = [tensor(name, np.array(cells, object)) for name, cells in columns.items()]
+    result = server.infer(model["id"], inputs)
+    assert result.as_numpy("predictions") == pytest.approx([13, 9.5], abs=0.2)
+    assert all(name in result.get_response()["parameters"]["imputed_values"] for name in columns)
+
+
 def test_keys(client, server, model):
     inputs = [tensor("input", np.ones((1, 3)))]
     headers = client.key("predict")

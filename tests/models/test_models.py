@@ -56,6 +56,12 @@ def test_a_model_outlives_its_dataset_until_it_is_deleted(client, table, model):
         assert session.scalar(select(func.count()).select_from(BlobChunk)) == 0
 
 
+def test_a_model_from_a_later_release_is_not_misread(client, model):
+    with client.db.write() as session:
+        service.find_model(session, ref=model["id"]).format_version += 1
+    assert_refused(client.get(f"/v1/models/{model['id']}"), "newer_format", status=409)
+
+
 def test_selection_agrees_with_the_weights(client, model):
     found = selection(client, model)
     for source in found["sources"]:
