@@ -75,7 +75,7 @@ class _Refinement:
         spectra, both = self._spectra(kept), (True, False)
         deviation = clean_rows(self._first.holdout_errors, self._floor)[1]
         self._task.progress("refine", 0.75)
-        strict = self._candidates(spectra, self._own.kept, deviation, both)
+        strict = self._candidates(spectra, self._own.kept & ~self._own.remote, deviation, both)
         chosen = choice.simplest(strict)
         # The sources' distances are measured again, from a model that is no longer shrunk.
         self._line = strict.solution(chosen).line
@@ -88,7 +88,8 @@ class _Refinement:
             return [single]  # An average of subsets is a larger subset.
 
         usual = median(np.array([source.deviation for source in self._sources] or [0.0]))
-        tailed, sparse = with_tail(self._own, usual), choice.clearly_sparse(strict, chosen)
+        sparse = choice.clearly_sparse(strict, chosen)
+        tailed = with_tail(self._own, 0.0 if sparse else usual)
         keep_single = sparse or (tailed is None and strict.sparse[chosen])
         robust = single if keep_single else replace(single, shares=choice.dense_average(strict))
         if tailed is None or (sparse and self._own.kept.all()):

@@ -82,6 +82,7 @@ class Candidates:
     ) -> None:
         self._target, self._evidence, self.rows = target, evidence, rows
         self._whole = _Squares(target, rows, noise)
+        self.variance = float(target.y[rows].var())
         priors = self._priors(noise)
         self._all = [(prior, sparse) for sparse in ways for prior in priors]
         self.sparse = np.array([sparse for _, sparse in self._all])

@@ -6,6 +6,7 @@ from app.engine.refine.candidates import Candidates
 from app.engine.spec import Floats
 
 _NEGLIGIBLE = 0.03
+_LITTLE_LEFT = 0.25
 _HEDGE = 1 / 3
 """The target's own lasso keeps this share of the fit to all rows. A heavy tail leaves a few rows
 to decide the cross-validation, which then cannot be trusted to rule transfer in."""
@@ -26,12 +27,16 @@ def simplest(candidates: Candidates) -> int:
 
 
 def clearly_sparse(candidates: Candidates, chosen: int) -> bool:
-    """Whether the sparse way beats the dense one, on the target alone or at their best."""
+    """Whether the sparse way beats the dense one, on the target alone or at their best.
+
+    It must lead by a standard error, unless it explains so much that little could be missing.
+    """
     residuals = candidates.residuals[:, candidates.rows]
     sparse, dense = residuals[candidates.sparse], residuals[~candidates.sparse]
     rival = dense[np.argmin(np.sum(dense**2, axis=1))]
     ahead = max(advantage(dense[-1], sparse[-1]), advantage(rival, residuals[chosen]))
-    return bool(candidates.sparse[chosen]) and ahead > 1
+    strong = np.mean(residuals[chosen] ** 2) < _LITTLE_LEFT * candidates.variance
+    return bool(candidates.sparse[chosen]) and ahead > (0 if strong else 1)
 
 
 def shares(residuals: Floats, temperature: float) -> Floats:

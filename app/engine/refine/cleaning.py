@@ -6,7 +6,7 @@ import numpy as np
 
 from app.engine.design import Design, Line
 from app.engine.path import Path
-from app.engine.scale import clean_rows, quantile
+from app.engine.scale import Spread, clean_rows, quantile
 from app.engine.spec import Bools, Floats
 from app.engine.structures.shapes import LASSO, shape_of
 from app.engine.structures.sparse import on_features
@@ -17,6 +17,7 @@ _CORE = 0.3
 _CORE_TO_SD = 1 / 0.385
 _ROUNDS = 4
 _FEWEST_ROWS = 5
+_REMOTE_Z = 5
 _APART_Z = 8
 _GROSS_Z = 30
 
@@ -29,6 +30,8 @@ class Cleaned:
     residuals: Floats
     deviation: float
     """The standard deviation of the residuals of the rows kept."""
+    remote: Bools
+    """Rows far from the others in their features. A fit bends to them, right or wrong."""
     spreads: Floats
     """Each feature's standard deviation within the cohort."""
 
@@ -44,17 +47,29 @@ def _core(residuals: Floats, expected: float) -> tuple[float, float]:
     return (densest, there * _CORE_TO_SD) if there < 0.5 * here else (expected, here * _CORE_TO_SD)
 
 
+def _remote(xt: Floats) -> Bools:
+    distances = np.einsum("ji,ji->i", xt, xt) ** (1 / 3)  # The cube root of χ² is near normal.
+    spread = Spread.of(distances)
+    remote = distances > spread.centre + _REMOTE_Z * spread.scale
+    return remote & (not spread.tied and len(distances) - remote.sum() >= _FEWEST_ROWS)
+
+
 def clean(task: Task, rows: Rows, start: Line) -> Cleaned:
-    """Fit a lasso L2E to what `start` leaves unexplained, and keep the rows near it."""
+    """Fit a lasso L2E to what `start` leaves unexplained, and keep the rows near it.
+
+    Remote rows are held out of that fit, so they cannot vouch for themselves.
+    """
     options = replace(task.options, intercept=True, standardize=True)
     task = replace(task, options=options)
     design = Design(task, [rows], on_features(shape_of(LASSO)), start)
     n, p = design.n, len(design.xt) - 1
     if n < _FEWEST_ROWS:
-        return Cleaned(rows, np.ones(n, np.bool_), np.zeros(n), 0.0, design.spreads)
+        return Cleaned(rows, np.ones(n, np.bool_), np.zeros(n), 0.0, np.zeros(n, np.bool_), design.spreads)
 
-    path = Path(task, design)
-    centre, scale = _core(design.y[:n], -design.origin / design.unit)
+    remote = _remote(design.xt[:p, :n])
+    design.folds[:n] = remote
+    path = Path(task, design, fold=1)
+    centre, scale = _core(design.y[:n][~remote], -design.origin / design.unit)
     path.theta[-1], path.tau = centre, 1 / max(scale, 1 / design.ceiling)
     level = 0.4 * np.sqrt(2 * np.log(max(p, 2)) / n)
     for _ in range(_ROUNDS):
@@ -63,7 +78,7 @@ def clean(task: Task, rows: Rows, start: Line) -> Cleaned:
             break
     residuals, floor = design.residuals(path.theta) * design.unit, design.unit / design.ceiling
     kept, deviation = clean_rows(residuals, floor)
-    return Cleaned(rows, kept, residuals, deviation, design.spreads)
+    return Cleaned(rows, kept, residuals, deviation, remote, design.spreads)
 
 
 def with_tail(cohort: Cleaned, usual: float) -> Bools | None:
