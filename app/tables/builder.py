@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import cast
+from unicodedata import normalize
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,7 @@ from app.tables.names import Names, quote
 from app.tables.notation import Evidence
 from app.tables.options import Detected, Limits, ReadOptions
 from app.tables.table import Cells, Column, ColumnType, Table
-from app.tables.typist import Typist
+from app.tables.typist import Typist, spell_numbers
 from app.tables.values import describe_invalid
 
 _LABEL_NAME = re.compile(r"|Unnamed: [0-9]+(\.[0-9]+)?|\.\.\.1|__index_level_[0-9]+__")
@@ -66,7 +67,7 @@ def no_rows() -> Invalid:
 
 def column_names(header: Sequence[str]) -> list[str]:
     """Tidy names, with `column_N` for a blank one. Repeated names are refused."""
-    names = [_UNPRINTABLE.sub("\ufffd", trim(name)) for name in header]
+    names = [normalize("NFC", _UNPRINTABLE.sub("\ufffd", trim(name))) for name in header]
     counts = Counter(names)
     for position, name in enumerate(names):
         if not name:
@@ -87,10 +88,6 @@ def column_names(header: Sequence[str]) -> list[str]:
                 "set the option `delimiter` if it is several names.",
             )
     return names
-
-
-def _spell_numbers(series: pl.Series) -> pl.Series:
-    return series.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
 
 
 def _is_blank(series: pl.Series) -> bool:
@@ -144,10 +141,11 @@ def build_table(
         elif types.get(name, "number") == "number":
             typist.add_numbers(name, series)
         else:
-            texts[name] = _spell_numbers(series)
+            texts[name] = spell_numbers(series)
     for name, words in zip(texts, read_words(list(texts.values()), options), strict=True):
         typist.add_words(name, words, types.get(name))
     typist.settle()
+    typist.find_serial_dates(besides=types)
 
     done = typist.done
     columns = [done[all_names[i]][0] for i in kept]

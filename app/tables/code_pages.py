@@ -38,10 +38,17 @@ def _is_odd(cell: str) -> bool:
     return False
 
 
+def _doubts(cells: list[str], page: str) -> tuple[int, int]:
+    """Odd cells, and then letters beyond one language's. cp1252 is too common to lose by those."""
+    letters = {char for char in "".join(cells).lower() if char.isalpha() and not char.isascii()}
+    foreign = 0 if page == "cp1252" else min(len(letters - alphabet) for alphabet in _ALPHABETS)
+    return sum(map(_is_odd, cells)), foreign
+
+
 def guess_code_page(cells: list[bytes]) -> str:
     """Byte statistics go wrong on a few accented names, so they are kept for other scripts."""
     if 2 * sum(bool(_RUN.search(cell)) for cell in cells) > len(cells):
         best = charset_normalizer.from_bytes(b" ".join(cells), cp_isolation=_OTHERS).best()
         if best is not None:
             return codecs.lookup(best.encoding).name
-    return min(_LATIN, key=lambda page: sum(_is_odd(c.decode(page, "replace")) for c in cells))
+    return min(_LATIN, key=lambda page: _doubts([c.decode(page, "replace") for c in cells], page))

@@ -36,7 +36,8 @@ def guess_type(words: Words) -> ColumnType:
         return "number"
     if not np.isnan(lexicon.truths[present]).any():
         return "boolean"
-    dated = max(words.count(~np.isnan(days[present])) for days in lexicon.dates.values())
+    worded = np.isnan(lexicon.numerals.point[present])
+    dated = max(words.count(worded & ~np.isnan(days[present])) for days in lexicon.dates.values())
     return "date" if 2 * dated >= total else "text"
 
 
@@ -80,8 +81,8 @@ def date_column(name: str, words: Words, order: DateOrder | None) -> tuple[Colum
     if order is not None:
         return _valued(name, "date", words, dates[order][words.cells])
     readings = np.stack([days[words.cells] for days in dates.values()])
-    agreed = readings.min(axis=0) == readings.max(axis=0)
-    column, cells = _valued(name, "date", words, np.where(agreed, readings[0], np.nan))
+    earliest, latest = np.fmin.reduce(readings), np.fmax.reduce(readings)
+    column, cells = _valued(name, "date", words, np.where(earliest == latest, earliest, np.nan))
     return replace(column, ambiguous=True), cells
 
 

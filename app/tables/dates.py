@@ -1,5 +1,6 @@
 """Dates in their usual spellings, read once for each order of day, month and year."""
 
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -17,6 +18,10 @@ _MONTHS = (
 _MONTH_NUMBERS = {
     name[:length]: number for number, name in enumerate(_MONTHS, 1) for length in (3, len(name))
 } | {"sept": 9}
+_DATE_NAME = re.compile(
+    r"(?<![Tt][Oo].)(?<![A-Za-z])(?i:date|datum|fecha|datetime|dob)(?![a-z])|[a-z](?<!To)Date\b"
+)
+"""Not `sales to date`."""
 _DATE = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
     r"(?<a>[0-9]{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?<mark>[-/.]|[.,]? )"
@@ -34,12 +39,25 @@ def spell_date(days: float) -> str:
     return moment.isoformat().removesuffix("T00:00:00")
 
 
+def from_serials(numbers: Floats) -> Floats:
+    """A spreadsheet's day numbers from 1927 to 2099. Smaller ones are more likely years."""
+    return np.where((numbers >= 10_000) & (numbers <= 73_050), numbers - 25_569, np.nan)
+
+
+def are_serials(name: str, numbers: Floats) -> bool:
+    """Whether a column is dates that lost their format: only its name can tell."""
+    if not _DATE_NAME.search(name) or not len(present := numbers[~np.isnan(numbers)]):
+        return False
+    return not np.isnan(from_serials(present)).any()
+
+
 def read_dates(texts: pl.Series, *, order: DateOrder | None) -> dict[DateOrder, Floats]:
     """Days since 1970 under each order, and NaN where that order cannot read the text.
 
     A spelling that leaves no doubt, such as 2024-01-02 or 2 Jan 2024, is the same under all.
     """
-    days = {each: np.full(len(texts), np.nan) for each in ORDERS}
+    serials = from_serials(texts.cast(pl.Float64, strict=False).to_numpy())
+    days = {each: serials.copy() for each in ORDERS}
     lowered = texts.str.to_lowercase()
     dated = np.flatnonzero(lowered.str.contains(_DATE).to_numpy())
     if len(dated):

@@ -8,12 +8,13 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
 
 from app.errors import Invalid, Problem, TooLarge
-from app.tables.options import Limits
+from app.tables.options import Limits, ReadOptions
 
 _BASE_MEMORY = 1 << 30
 _MEMORY_PER_BYTE = 2_000
@@ -23,13 +24,18 @@ _NAMES = {"xlsx": "workbook", "parquet": "Parquet file"}
 
 
 def decode(
-    kind: Literal["xlsx", "parquet"], data: bytes, limits: Limits, sheet: str | None = None
+    kind: Literal["xlsx", "parquet"], data: bytes, options: ReadOptions, limits: Limits
 ) -> tuple[bytes, dict[str, Any]]:
     """What `sheet_as_csv` or `parquet_as_ipc` returns."""
     seconds = _BASE_SECONDS + len(data) // _BYTES_PER_SECOND
     memory = _BASE_MEMORY + min(_MEMORY_PER_BYTE * len(data), 6 * limits.max_bytes)
-    task = {"kind": kind, "sheet": sheet, "limits": asdict(limits)}
-    task |= {"seconds": str(seconds), "memory": str(memory)}
+    task = {
+        "kind": kind,
+        "options": options.model_dump(),
+        "limits": asdict(limits),
+        "seconds": seconds,
+        "memory": memory,
+    }
     roots = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
     # Every thread reserves memory, so their number must not grow with the machine.
     settings = {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
@@ -62,7 +68,6 @@ def _limit(memory: int, seconds: int) -> None:
         return
     import resource
     import signal
-    from contextlib import suppress
 
     # The alarm ends this process even if its parent is killed first.
     signal.alarm(seconds)
@@ -73,14 +78,14 @@ def _limit(memory: int, seconds: int) -> None:
 
 def _main() -> None:
     task = json.loads(sys.stdin.buffer.readline())
-    _limit(int(task["memory"]), int(task["seconds"]))
+    _limit(task["memory"], task["seconds"])
     data, limits = sys.stdin.buffer.read(), Limits(**task["limits"])
     answer: dict[str, Any]
     try:
         if task["kind"] == "xlsx":
             from app.tables.workbook import sheet_as_csv
 
-            payload, answer = sheet_as_csv(data, task["sheet"], limits)
+            payload, answer = sheet_as_csv(data, ReadOptions(**task["options"]), limits)
         else:
             from app.tables.parquet import parquet_as_ipc
 

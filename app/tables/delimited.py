@@ -16,7 +16,7 @@ from app.tables.names import quote
 from app.tables.notation import Evidence
 from app.tables.numerals import CODE
 from app.tables.options import Detected
-from app.tables.repair import quotes_are_regular, repair
+from app.tables.repair import count_byte, quotes_are_regular, repair
 
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -68,7 +68,7 @@ def _plan(layout: Layout, request: Request, names: list[str]) -> _Plan:
 
 def _parse(data: bytes, skip: int, layout: Layout, numbers: dict[int, str]) -> pl.DataFrame | None:
     """None if Polars cannot read the file so."""
-    if data[:1] in (b"x", b"(", b"\x1f", b"\xef") and not data[1:2].isalnum():
+    if data.startswith((b"x^", b"x\x01")):
         # Polars would take a header such as x^2 for the start of a compressed stream.
         data, skip = b"\n" + data, skip + 1
     try:
@@ -111,7 +111,7 @@ def _is_even(frame: pl.DataFrame, data: bytes, start: int, delimiter: str) -> bo
     texts = [column for column in columns if column.dtype == pl.String]
     if columns[-1].has_nulls():
         quoted = sum(int(text.str.count_matches(delimiter, literal=True).sum()) for text in texts)
-        if data.count(delimiter.encode(), start) - quoted != frame.height * (frame.width - 1):
+        if count_byte(data, start, delimiter) - quoted != frame.height * (frame.width - 1):
             return False
     if frame.width == 1 or any(c.dtype != pl.String and not c.has_nulls() for c in columns):
         return True
@@ -126,7 +126,7 @@ def _is_even(frame: pl.DataFrame, data: bytes, start: int, delimiter: str) -> bo
 def _read_rows(
     data: bytes, start: int, layout: Layout, plan: _Plan, request: Request
 ) -> tuple[pl.DataFrame, list[Notice]]:
-    lines = data.count(b"\n", start)
+    lines = count_byte(data, start, "\n")
     # Blank lines and line breaks in cells are not rows, hence the slack before they are counted.
     request.limits.check_shape((lines - 1000) // 2, 1)
     dense = lines * len(layout.header) <= 2 * len(data)

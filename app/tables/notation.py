@@ -28,18 +28,24 @@ class Evidence:
 
     def settle_mark(self, column: str, word: str) -> tuple[DecimalMark, list[Notice]]:
         """The decimal mark of a column whose every separator could also part thousands."""
-        dotted = "," not in word
-        if self.mark is not None and (self.delimiter or self.mark == "." or not dotted):
-            return self.mark, []
-        if dotted and (self.delimiter == "," or (self.delimiter != ";" and "," not in self.marks)):
-            return ".", []
         found = f"Column {quote(column)} has numbers such as {quote(word)}"
-        if not dotted and self.delimiter in (",", None):
-            message = f"{found}, and the comma was taken to separate thousands."
-            return ".", [Notice("guessed_decimal", f"{message} If not, set the option decimal=,")]
-        if not dotted and self.delimiter == ";" and not self.marks:
-            message = f"{found}, and the comma was taken for the decimal mark."
-            return ",", [Notice("guessed_decimal", f"{message} If not, set the option decimal=.")]
+
+        def guess(mark: DecimalMark) -> tuple[DecimalMark, list[Notice]]:
+            role = "a decimal mark" if mark in word else "a separator of thousands"
+            fix = f"If that is wrong, set the option `decimal` to {',' if mark == '.' else '.'!r}."
+            return mark, [Notice("guessed_decimal", f"{found}, read with {role}. {fix}")]
+
+        if "," in word:
+            if self.mark == "," or (self.mark == "." and self.delimiter):
+                return self.mark, []
+            if self.delimiter in (",", None):
+                return guess(".")
+            if self.delimiter == ";" and not self.marks:
+                return guess(",")
+        elif self.mark == "," and self.delimiter:
+            return guess(",") if self.delimiter == "," else (",", [])
+        elif self.mark == "." or self.delimiter == "," or not (self.delimiter == ";" or self.marks):
+            return ".", []
         raise Invalid(
             "ambiguous_number",
             f"{found}, in which the separator could mark either decimals or thousands. Set the "

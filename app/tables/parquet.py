@@ -37,7 +37,8 @@ def parquet_as_ipc(data: bytes, limits: Limits) -> tuple[bytes, dict[str, str | 
     names, skipped = [], []
     columns: list[pl.Series] = []
     for column in pl.read_parquet(data).get_columns():
-        plain = _plain(column)
+        # Polars would take a name such as ^a$ for a pattern.
+        plain = _plain(column.alias("cells"))
         if plain is None:
             skipped.append(column.name)
             continue

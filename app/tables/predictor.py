@@ -122,7 +122,7 @@ def _number_term(
     item: Input, weights: Floats, variable: Variable, warnings: list[Notice]
 ) -> Floats:
     values = variable.numbers(item.type)
-    if not variable.complete and (missing := np.isnan(values)).any():
+    if (missing := np.isnan(values)).any():
         warnings.append(_filled(item, missing))
         values = np.where(missing, item.fill, values)
     if not item.knots:

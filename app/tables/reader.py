@@ -107,7 +107,7 @@ def _refuse_other_formats(data: bytes) -> None:
 
 def _read_workbook(data: bytes, request: Request, detected: Detected) -> Reading:
     check_archive(data, request.limits)
-    text, found = decode("xlsx", data, request.limits, request.options.sheet)
+    text, found = decode("xlsx", data, request.options, request.limits)
     detected.format, detected.sheet, detected.sheets = "xlsx", found["sheet"], found["sheets"]
     warnings = []
     if request.options.sheet is None and len(found["sheets"]) > 1:
@@ -118,7 +118,7 @@ def _read_workbook(data: bytes, request: Request, detected: Detected) -> Reading
 
 
 def _read_parquet(data: bytes, request: Request, detected: Detected) -> Reading:
-    columns, found = decode("parquet", data, request.limits)
+    columns, found = decode("parquet", data, request.options, request.limits)
     if not found["names"]:
         raise no_rows()
     detected.format = "parquet"

@@ -64,7 +64,7 @@ def parse_documents(data: bytes, limits: Limits) -> list[Any]:
     return documents
 
 
-def _raw_column(name: str, values: Sequence[Any]) -> pl.Series:
+def _raw_column(name: str, values: Sequence[Any], mark: str) -> pl.Series:
     kinds = set(map(type, values))
     if not kinds <= _SCALAR_TYPES:
         row = next(i for i, value in enumerate(values) if type(value) not in _SCALAR_TYPES)
@@ -77,7 +77,7 @@ def _raw_column(name: str, values: Sequence[Any]) -> pl.Series:
         int not in kinds or all(abs(value) <= 2**53 for value in values if type(value) is int)
     ):
         return pl.Series(np.array(values, dtype=np.float64))
-    cells = values if kinds <= {str, type(None)} else [_as_text(value) for value in values]
+    cells = values if kinds <= {str, type(None)} else [_as_text(value, mark) for value in values]
     try:
         return pl.Series(cells, dtype=pl.String)
     except (UnicodeError, TypeError, ValueError) as error:
@@ -88,8 +88,11 @@ def _raw_column(name: str, values: Sequence[Any]) -> pl.Series:
         ) from error
 
 
-def _as_text(value: str | float | bool | None) -> str | None:
-    return None if value is None or (type(value) is float and math.isnan(value)) else spell(value)
+def _as_text(value: str | float | bool | None, mark: str = ".") -> str | None:
+    """A number among strings is spelt with their decimal `mark`, so that all read alike."""
+    if type(value) is float:
+        return None if math.isnan(value) else spell(value).replace(".", mark)
+    return None if value is None else spell(value)
 
 
 def _build(
@@ -105,7 +108,8 @@ def _build(
     if request.expected is not None:
         types = request.types(names)
         positions = [position for position in positions if names[position] in types]
-    raw = [_raw_column(names[position], fetch(position)) for position in positions]
+    mark = request.options.decimal or "."
+    raw = [_raw_column(names[position], fetch(position), mark) for position in positions]
     return build_table([header[i] for i in positions], raw, request, detected, Evidence(), n_rows)
 
 

@@ -13,7 +13,15 @@ from app.tables.lexicon import trim
 from app.tables.options import Limits
 
 _PIECE = 1 << 20
-_END = "\x04end of file\x04"
+_END = "\ud800"
+"""Marks the end of the lines, as no valid text can. An unclosed quote swallows it."""
+
+
+def count_byte(data: bytes, start: int, character: str) -> int:
+    """As `bytes.count`, but vectorised and without holding the GIL."""
+    text = np.frombuffer(data, dtype=np.uint8)
+    pieces = (text[offset : offset + _PIECE] for offset in range(start, len(text), _PIECE))
+    return sum(int(np.count_nonzero(piece == ord(character))) for piece in pieces)
 
 
 def quotes_are_regular(data: bytes, start: int, delimiter: str) -> bool:

@@ -1,6 +1,8 @@
 """Types a file's columns together, since one column's cells can settle another's notation."""
 
+from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -8,11 +10,16 @@ import polars as pl
 
 from app.engine.results import Notice
 from app.tables import columns as typed
+from app.tables.dates import are_serials, from_serials
 from app.tables.lexicon import Words
 from app.tables.names import quote
 from app.tables.notation import Evidence
 from app.tables.options import DateOrder, DecimalMark, ReadOptions
 from app.tables.table import Cells, Column, ColumnType
+
+
+def spell_numbers(series: pl.Series) -> pl.Series:
+    return series.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
 
 
 class Typist:
@@ -31,11 +38,20 @@ class Typist:
 
     def add_numbers(self, name: str, series: pl.Series) -> None:
         numbers = series.to_numpy()
-        if self._sentinels:
-            numbers = np.where(np.isin(numbers, self._sentinels), np.nan, numbers)
         odd = numbers[~finite] if not (finite := np.isfinite(numbers)).all() else numbers[:0]
         missing = int(np.isnan(odd).sum())
-        self.done[name] = Column(name, "number", missing, len(odd) - missing), Cells(numbers)
+        column = Column(name, "number", missing, len(odd) - missing)
+        self.done[name] = self._without_sentinels(column, Cells(numbers))
+
+    def _without_sentinels(self, column: Column, cells: Cells) -> tuple[Column, Cells]:
+        """The option missing_value=-99 also covers -99.0."""
+        if not self._sentinels or cells.numbers is None:
+            return column, cells
+        # Beside text, an infinity stands for a stray word, which no number's spelling covers.
+        meant = [value for value in self._sentinels if cells.text is None or np.isfinite(value)]
+        numbers = np.where(np.isin(cells.numbers, meant), np.nan, cells.numbers)
+        missing, invalid = int(np.isnan(numbers).sum()), int(np.isinf(numbers).sum())
+        return replace(column, missing=missing, invalid=invalid), replace(cells, numbers=numbers)
 
     def add_words(self, name: str, words: Words, kind: ColumnType | None) -> None:
         guessed, kind = kind is None, kind or typed.guess_type(words)
@@ -66,11 +82,21 @@ class Typist:
             else:
                 self._finish(name, kind, words, self.evidence.order)
 
+    def find_serial_dates(self, *, besides: Collection[str]) -> None:
+        for name, (column, cells) in self.done.items():
+            if column.type != "number" or name in besides or cells.numbers is None:
+                continue
+            if are_serials(name, cells.numbers):
+                dates = Cells(from_serials(cells.numbers), spell_numbers(pl.Series(cells.numbers)))
+                self.done[name] = replace(column, type="date"), dates
+                self._warn("serial_dates", name, "was read as a spreadsheet's day numbers")
+
     def _finish(self, name: str, kind: ColumnType, words: Words, notation: str | None) -> None:
         if kind == "date":
             self.done[name] = typed.date_column(name, words, cast(DateOrder | None, notation))
             return
-        self.done[name] = typed.number_column(name, words, cast(DecimalMark, notation))
+        column, cells = typed.number_column(name, words, cast(DecimalMark, notation))
+        self.done[name] = self._without_sentinels(column, cells)
         if words.lexicon.numerals.percent[words.present].any():
             self.percent = True
             if self.options.percent is None:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from app.engine.spec import Bools, Floats, Ints
 from app.errors import Invalid
 from app.tables.columns import boolean_column, date_column, number_column
 from app.tables.lexicon import factorize, read_words
 from app.tables.names import Levels, quote, spell
+from app.tables.numerals import read_numerals
 from app.tables.options import ReadOptions
 from app.tables.table import Column, ColumnType, Part, Pool, Table, pools
 
@@ -33,7 +35,7 @@ def describe_invalid(table: Table, column: Column, kind: ColumnType, row: int) -
             f"{holds}, whose day and month could be either way round. Send the file with the "
             "option date_order=dmy or date_order=mdy.",
         )
-    if text.lower().lstrip("+-−") in ("inf", "infinity", "∞", "1e999"):
+    if np.isinf(read_numerals(pl.Series([text]), percent_as_fraction=False).point[0]):
         return Invalid("infinite_value", f"{holds}, which is infinite. Correct or empty the cell.")
     return Invalid(
         "invalid_value",

@@ -10,14 +10,14 @@ import polars as pl
 
 from app.errors import Invalid
 from app.tables.names import Names, quote, quote_all
-from app.tables.numerals import CODE
-from app.tables.options import Limits
+from app.tables.options import Limits, ReadOptions
 
 _ERROR_CELL = re.compile(
     rb'<(?:\w+:)?c (?=[^>]*\bt="e")[^>]*\br="([A-Z]{1,3})([0-9]{1,7})"[^>/]*>'
     rb"(?:<(?:\w+:)?f\b[^>]*>(?:[^<]*</(?:\w+:)?f>)?)?<(?:\w+:)?v>(#[^<]{1,20})<"
 )
 _ROWS_COMPARED = 200
+_VALUE_TYPES: tuple[fastexcel.DType, ...] = ("float", "boolean")
 
 
 def check_archive(data: bytes, limits: Limits) -> None:
@@ -83,18 +83,22 @@ def _error_cells(data: bytes, position: int) -> Iterator[tuple[int, int, str]]:
         yield int(row) - 1, column - 1, text.decode()
 
 
-def _cells(reader: fastexcel.ExcelReader, position: int, limits: Limits) -> pl.DataFrame:
+def _cells(reader: fastexcel.ExcelReader, position: int, mark: str, limits: Limits) -> pl.DataFrame:
+    """Every cell as text. Number cells get the decimal `mark` of the numbers typed as text."""
     sheet = reader.load_sheet(position, header_row=None, skip_rows=0, dtypes="string")
     limits.check_shape(sheet.height // 2, sheet.width)
     texts = sheet.to_polars()
     limits.check_bytes(sum(int(c.str.len_bytes().cast(pl.Int64).sum()) for c in texts))
-    numbers = reader.load_sheet(position, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    numbers, truths = (
+        reader.load_sheet(position, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
+        for dtype in _VALUE_TYPES
+    )
     columns = []
-    for text, number in zip(texts, numbers, strict=True):
-        # As text, a number cell is rounded to nine decimals. One typed as text is left as it is.
-        shown = text.cast(pl.Float64, strict=False)
-        rounded = ((shown != number) & ~text.str.contains(CODE)).fill_null(False)
-        columns.append(number.cast(pl.String).zip_with(rounded, text).alias(text.name))
+    for text, number, truth in zip(texts, numbers, truths, strict=True):
+        # As text, a number cell is rounded to nine decimals. Only a text cell has no truth value.
+        native = truth.is_not_null() & text.cast(pl.Float64, strict=False).is_not_null()
+        exact = number.cast(pl.String).str.strip_suffix(".0").str.replace(".", mark, literal=True)
+        columns.append(exact.zip_with(native, text).alias(text.name))
     return pl.DataFrame(columns)
 
 
@@ -104,13 +108,13 @@ def _first_column(reader: fastexcel.ExcelReader, position: int) -> int:
 
 
 def sheet_as_csv(
-    data: bytes, wanted: str | None, limits: Limits
+    data: bytes, options: ReadOptions, limits: Limits
 ) -> tuple[bytes, dict[str, str | list[str]]]:
     """The sheet, which by default is the first that holds a table, and the sheets' names."""
     reader = fastexcel.read_excel(data)
-    names = reader.sheet_names
+    names, wanted = reader.sheet_names, options.sheet
     position = next(_tables(reader), 0) if wanted is None else _named_sheet(names, wanted)
-    frame = _cells(reader, position, limits)
+    frame = _cells(reader, position, options.decimal or ".", limits)
     if errors := list(_error_cells(data, position)):
         left = _first_column(reader, position)
         columns = frame.get_columns()

@@ -204,7 +204,7 @@ def test_the_real_tables_upload_untouched(client):
 
     covid, columns = real("covid_counties")
     assert (covid["n_rows"], columns["state"]["type"], columns["State"]["type"]) == (
-        (3142, "text", "number")
+        (3142, "text", "text")
     )
     counties = {row["county"] for row in rows_of(client, covid, limit=4000)["items"]}
     assert "Doña Ana County" in counties
