@@ -29,6 +29,7 @@ _POSTGRES_DEFAULTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "30000",
 }
+_LEAST_PATIENCE_SECONDS = 10
 
 
 def new_id(prefix: str) -> str:
@@ -94,6 +95,13 @@ class Database:
         # SQLite's own wait for its one writer is a sleep that grows; a lock hands over at once.
         self._writer = threading.Lock()
         self.engine = self._create_engine(settings)
+        if self.postgres:
+            # A process frozen in the middle of a write must lose its locks along with its lease.
+            patience = round(1000 * max(settings.lease_seconds, _LEAST_PATIENCE_SECONDS))
+            self._begin_write = f"SET LOCAL idle_in_transaction_session_timeout = {patience}"
+        else:
+            # A deferred transaction that reads first fails at once if another has written.
+            self._begin_write = "BEGIN IMMEDIATE"
 
     @contextmanager
     def read(self) -> Iterator[Session]:
@@ -116,9 +124,7 @@ class Database:
             Session(self.engine, expire_on_commit=False, info=info) as session,
             session.begin(),
         ):
-            if not self.postgres:
-                # A deferred transaction that reads first fails at once if another has written.
-                session.connection().exec_driver_sql("BEGIN IMMEDIATE")
+            session.connection().exec_driver_sql(self._begin_write)
             yield session
         for callback in callbacks:
             callback()

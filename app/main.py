@@ -27,7 +27,9 @@ from app.web.observer import Observer
 from app.web.problems import handle_problems
 from app.web.routing import Route
 
+# Routes are tried in this order, so those called most come first.
 ROUTERS = (
+    operations.router,
     models.router,
     datasets.router,
     fits.router,
@@ -35,7 +37,6 @@ ROUTERS = (
     jobs.router,
     aliases.router,
     inference.router,
-    operations.router,
 )
 
 

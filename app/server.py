@@ -8,7 +8,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from app.access.hosts import is_loopback
-from app.access.keys import adopt_environment_key, load_keyring
+from app.access.keys import adopt_environment_key, hash_secret, load_keyring
 from app.db import Database
 from app.errors import Forbidden, Unavailable
 from app.jobs.events import Listener
@@ -93,7 +93,11 @@ def _set_up_keys(settings: Settings, db: Database) -> bool:
         secret = settings.api_key.get_secret_value()
         if len(secret) < _SHORT_KEY:
             log.warning("TRANSL2E_API_KEY is short enough to guess; use `openssl rand -hex 32`")
-        with db.write() as session:
-            adopt_environment_key(session, secret=secret)
+        with db.read() as session:
+            stored = hash_secret(secret) in load_keyring(session).roles
+        # A restart then needs no write, so it works on a full disk.
+        if not stored:
+            with db.write() as session:
+                adopt_environment_key(session, secret=secret)
     with db.read() as session:
         return load_keyring(session).locked

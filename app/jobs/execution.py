@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from sqlalchemy import func, select
-
 from app.db import Database
 from app.engine.spec import FitError, Progress
 from app.errors import Problem
@@ -39,11 +37,6 @@ def execute(db: Database, settings: Settings, attempt: Attempt, progress: Progre
 
     def commit(save: Save) -> None:
         with db.write() as session:
-            if db.postgres:
-                # Should this process freeze here, its locks must not hold up the next attempt.
-                patience = str(round(1000 * max(settings.lease_seconds, 10)))
-                name = "idle_in_transaction_session_timeout"
-                session.execute(select(func.set_config(name, patience, True)))
             outcome = save(session)
             session.flush()
             # The fence comes last, so that a long save never keeps the job's row from a cancel.

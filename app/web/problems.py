@@ -12,6 +12,7 @@ from starlette.types import Scope
 
 from app.errors import Invalid, Problem
 from app.web.responses import JsonResponse
+from app.web.schemas import InferenceError, ProblemDetails
 
 PROBLEM_JSON = "application/problem+json"
 ERROR_CODE = "transl2e.error_code"
@@ -22,7 +23,7 @@ def problem_response(scope: Scope, problem: Problem) -> Response:
     scope[ERROR_CODE] = problem.code
     # The detail may quote a name that came with half of a surrogate pair.
     detail = problem.detail.encode(errors="backslashreplace").decode()
-    if f"{scope['path']}/".startswith("/v2/"):
+    if _is_inference(scope["path"]):
         return JsonResponse({"error": detail}, problem.status, problem.headers)
     body = {
         "type": "about:blank",
@@ -32,6 +33,20 @@ def problem_response(scope: Scope, problem: Problem) -> Response:
         "detail": detail,
     }
     return JsonResponse(body, problem.status, problem.headers, media_type=PROBLEM_JSON)
+
+
+def error_responses(path: str) -> dict[int | str, dict[str, Any]]:
+    """How the OpenAPI document describes the errors of routes under this path."""
+    media_type, shape = (
+        ("application/json", InferenceError)
+        if _is_inference(path)
+        else (PROBLEM_JSON, ProblemDetails)
+    )
+    content = {media_type: {"schema": shape.model_json_schema()}}
+    return {
+        "4XX": {"description": "The request was refused.", "content": content},
+        "5XX": {"description": "The service cannot answer now.", "content": content},
+    }
 
 
 def invalid_request(errors: Sequence[Mapping[str, Any]]) -> Invalid:
@@ -62,6 +77,10 @@ def handle_problems(app: FastAPI) -> None:
             problem.headers["Allow"] = allowed = _allowed_methods(app, request.scope)
             problem.detail = f"This route does not take {request.method}. Use {allowed}."
         return problem_response(request.scope, problem)
+
+
+def _is_inference(path: str) -> bool:
+    return f"{path}/".startswith("/v2/")
 
 
 def _allowed_methods(app: FastAPI, scope: Scope) -> str:

@@ -27,3 +27,9 @@ class ProblemDetails(BaseModel):
     status: int
     code: str
     detail: str
+
+
+class InferenceError(BaseModel):
+    """An error under /v2, as the Open Inference Protocol describes."""
+
+    error: str

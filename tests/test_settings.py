@@ -1,0 +1,49 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from app.db import Database
+from app.errors import Invalid
+from app.jobs.sweeper import Sweeper
+from app.settings import Settings, load_settings
+
+
+def test_every_setting_is_documented():
+    page = (Path(__file__).parents[1] / "docs" / "deployment.md").read_text()
+    documented = set(re.findall(r"^\| `TRANSL2E_(\w+)`", page, flags=re.MULTILINE))
+    assert documented == {name.upper() for name in Settings.model_fields}
+
+
+def test_settings_come_from_the_environment_and_an_empty_one_is_unset(monkeypatch):
+    monkeypatch.setenv("TRANSL2E_ALLOWED_HOSTS", "One.test, two.test")
+    monkeypatch.setenv("TRANSL2E_LOG_LEVEL", "WARNING")
+    monkeypatch.setenv("TRANSL2E_API_KEY", "")
+    settings = load_settings()
+    assert settings.allowed_hosts == ("one.test", "two.test")
+    assert (settings.log_level, settings.api_key) == ("warning", None)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("THREADS", "-7"), ("MAX_ROWS", "many"), ("MAX_JOB_SECONDS", "nan"), ("API_KEY", "sé cret")],
+)
+def test_a_bad_setting_is_named_but_not_quoted(monkeypatch, name, value):
+    monkeypatch.setenv(f"TRANSL2E_{name}", value)
+    with pytest.raises(Invalid, match=f"TRANSL2E_{name}") as refusal:
+        load_settings()
+    assert value not in refusal.value.detail
+
+
+@pytest.mark.parametrize(
+    "url", ["hunter2", "mysql://me:hunter2@localhost/x", "sqlite://", "sqlite:///:memory:"]
+)
+def test_an_unusable_database_url_is_refused_without_its_password(url):
+    with pytest.raises(Invalid, match="TRANSL2E_DATABASE_URL") as refusal:
+        Database(Settings(database_url=url))
+    assert "hunter2" not in refusal.value.detail
+
+
+def test_by_default_a_dead_workers_job_is_due_for_a_retry_within_30_seconds():
+    settings = Settings()
+    assert settings.lease_seconds + 2 * Sweeper(settings, Database(settings)).interval < 30
