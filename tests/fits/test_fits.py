@@ -70,6 +70,7 @@ def test_no_id_order_or_file_format_changes_the_model(client):
     alike = fitted((one, "data.csv"), (two, "data.csv"))
     assert alike == fitted((parquet.getvalue(), "data.parquet"), (one, "data.csv"))
     assert len(alike[1]) == 2
+    assert fitted((one, ""), (two, "")) == fitted((two, ""), (one, ""))
     assert len(fitted((one, "target.csv"), (one, "target.csv"))[1]) == 2
 
 
