@@ -8,7 +8,6 @@ import numpy as np
 from app.engine import passes
 from app.engine.compiled import address, kernel
 from app.engine.scale import Spread
-from app.engine.solver import RESOLUTION
 from app.engine.spec import Floats, Ints
 from app.engine.structures.base import Penalty, PenaltyMaker, Units
 from app.engine.task import Rows, Task
@@ -107,8 +106,7 @@ class Design:
         self.y = np.zeros(xt.shape[1])
         self.y[: self.n] = np.clip((y - self.origin) / self.unit, -_HUGE, _HUGE)
         self.spread = self.response.scale / self.unit
-        # With many equal responses the loss falls without end as τ grows, so τ is held back.
-        self.ceiling = (1.0 if self.response.tied else 1 / RESOLUTION) / self.spread
+        self.ceiling = self.unit / self.response.least_noise
         self.first_tau = min(self.unit / start.scale, self.ceiling)
 
         self.penalty: Penalty = penalty(Units(scales, self.unit, task.intercept))

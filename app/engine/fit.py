@@ -122,12 +122,8 @@ def run(
             notices = []
         else:
             result, notices = method(task), [_TIED] if Spread.of(task.target.y).tied else []
-    numbers = [
-        [result.intercept, result.precision or 0],
-        result.coefficients,
-        result.holdout_errors,
-    ]
-    if not np.isfinite(np.concatenate(numbers)).all():
+    numbers = np.r_[result.intercept, result.precision or 0, result.coefficients]
+    if not (np.isfinite(numbers).all() and np.isfinite(result.holdout_errors).all()):
         raise FitError("The numbers are too large or too small to fit. Rescale the columns.")
     notices += [*result.warnings, *([] if result.converged else [_UNCONVERGED])]
     by_name = {source.name: source for source in result.sources}
@@ -171,3 +167,4 @@ def warm_up() -> None:
     for kind in STRUCTURES:
         structure = StructureSpec(kind, ordered=(0, 1, 2))
         fit(target, [source], method="trans_l2e", structure=structure)
+    fit(target, [source], method="trans_l2e_plus")

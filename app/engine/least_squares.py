@@ -11,8 +11,8 @@ from sklearn.linear_model import lasso_path
 
 from app.engine import tuning
 from app.engine.design import Line, stack, standardise
-from app.engine.results import CohortResult, Curve, FitResult, Notice, Step
 from app.engine.regression import out_of_fold
+from app.engine.results import CohortResult, Curve, FitResult, Notice, Step
 from app.engine.scale import Spread, holdout_errors
 from app.engine.spec import Floats, Rule
 from app.engine.task import Rows, Task

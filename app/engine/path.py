@@ -4,11 +4,14 @@ import numpy as np
 
 from app.engine import solver
 from app.engine.design import Design
+from app.engine.precision import BALANCE, discounted_balance
 from app.engine.spec import Floats
 from app.engine.task import Task
 
 NO_COEFFICIENTS = 1e30
 """A λ at which every penalised coordinate is zero."""
+_FEW_ROWS = 20
+"""Under this, a handful of coefficients can pass through a third of the rows."""
 
 
 class Path:
@@ -17,9 +20,12 @@ class Path:
     def __init__(self, task: Task, design: Design, fold: int | None = None) -> None:
         self._task, self._design = task, design
         self._masks = design.masks(fold)
-        self.ceiling = design.ceiling
+        self._ceiling, self._guarded = design.ceiling, True
+        self._discounted = discounted_balance(min(len(design.xt) / self._masks[0].sum(), 0.6))
+        few = design.n < _FEW_ROWS and not task.paper
+        self._balance = self._discounted if few else BALANCE
         self.held = False
-        """Whether τ had to be held down to keep the fit from collapsing."""
+        """Whether τ had to be held back to keep the fit from collapsing."""
         self.theta = np.zeros(len(design.xt))
         self.tau = design.first_tau
         self.gradient = np.full(len(design.xt), np.nan)
@@ -36,7 +42,8 @@ class Path:
         """Coefficients and summaries for `values`, or for those before a collapse.
 
         With `exact`, the last is solved to the user's tolerance. With `forced`, a collapse does
-        not end the path: τ is held at its last sound value instead.
+        not end the path: τ discounts the rows that the coefficients use up, and failing that is
+        capped at its last sound value.
         """
         design, options = self._design, self._task.options
         tolerances = np.full(len(values), self.rough_tolerance)
@@ -52,7 +59,14 @@ class Path:
             (*design.kernels, design.table, design.penalty.shape),
             values,
             tolerances,
-            (self.ceiling, design.spread, options.max_iter, not self.held, self._task.paper),
+            (
+                self._balance,
+                self._ceiling,
+                design.spread,
+                options.max_iter,
+                self._guarded,
+                self._task.paper,
+            ),
             (self.tau, theta, self.gradient),
             thetas,
             summary,
@@ -65,6 +79,8 @@ class Path:
         self.gradient[:] = np.nan
         if not forced:
             return thetas[:solved], summary[:solved]
-        self.ceiling, self.held = self.tau, True
-        thetas[solved:], summary[solved:] = self.advance(values[solved:], exact=exact)
+        if self._balance == self._discounted:
+            self._ceiling, self._guarded = self.tau, False
+        self._balance, self.held = self._discounted, True
+        thetas[solved:], summary[solved:] = self.advance(values[solved:], exact=exact, forced=True)
         return thetas, summary

@@ -22,7 +22,7 @@ _WORTH_THREADS = 100_000
 _HELD = Notice(
     "precision_held",
     "The model has enough coefficients to pass through a third of the rows, where the robust "
-    "loss has no minimum. The precision was held fixed, so mild outliers may go unnoticed. "
+    "loss has no minimum. The precision was held back, so mild outliers may go unnoticed. "
     "Use fewer features or a stronger penalty.",
 )
 
@@ -43,7 +43,7 @@ class Regression:
 
     @property
     def weights(self) -> Floats:
-        return np.exp(-0.5 * np.minimum(np.abs(self.z), 40) ** 2)
+        return np.asarray(np.exp(-0.5 * np.minimum(np.abs(self.z), 40) ** 2))
 
     @property
     def outliers(self) -> Bools:

@@ -9,6 +9,8 @@ from app.engine.spec import Bools, Floats
 MAD_TO_SD = 1.4826
 OUTLIER_Z = 3.0
 CLEAN_Z = 3.5
+RESOLUTION = 1e-6
+"""The smallest noise that is told from none, as a share of the response's spread."""
 _TIED_SHARE = 0.3
 """Just short of the 35% of equal responses at which the L2E loss loses its lower bound."""
 
@@ -31,6 +33,11 @@ class Spread:
     scale: float
     """The scaled MAD, or with many ties a stand-in from the untied values. Always positive."""
     tied: bool
+
+    @property
+    def least_noise(self) -> float:
+        """The floor on a noise estimate. Many equal responses would otherwise drive it to zero."""
+        return self.scale * (1.0 if self.tied else RESOLUTION)
 
     @classmethod
     def of(cls, values: Floats) -> "Spread":
@@ -69,6 +76,5 @@ def clean_rows(residuals: Floats, floor: float) -> tuple[Bools, float]:
 
 def holdout_errors(residuals: Floats, response: Spread) -> Floats:
     """The sorted sizes of the out-of-fold residuals, less those of the outliers."""
-    floor = response.scale * (1.0 if response.tied else 1e-6)
-    clean, _ = clean_rows(residuals - median(residuals), floor)
+    clean, _ = clean_rows(residuals - median(residuals), response.least_noise)
     return np.sort(np.abs(residuals[clean]))

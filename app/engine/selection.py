@@ -24,6 +24,9 @@ class Factors:
     distance: bool = True
 
 
+WHOLE = Factors()
+
+
 @dataclass(frozen=True)
 class Selection:
     probability: Floats
@@ -68,7 +71,7 @@ def hellinger(first: Floats, second: Floats) -> float:
     return float(np.sqrt(0.5 * np.sum((np.sqrt(a / a.sum()) - np.sqrt(b / b.sum())) ** 2)))
 
 
-def assess(target: Floats, source: Floats, factors: Factors = Factors()) -> Selection:  # noqa: B008
+def assess(target: Floats, source: Floats, factors: Factors = WHOLE) -> Selection:
     """Row j is kept with probability exp(−√h)·min(1, wⱼ·f₀(wⱼ)/fₖ(wⱼ))."""
     f0, fk = density(target, BANDWIDTH), density(source, BANDWIDTH)
     distance = hellinger(target, source)

@@ -9,13 +9,12 @@ import numpy as np
 
 from app.engine import curvature, passes, precision, working_set
 from app.engine.compiled import call, kernel
+from app.engine.scale import RESOLUTION
 from app.engine.spec import Floats, Ints
 
 TAU, LOSS, CONVERGED, ITERATIONS = range(4)
 """The columns of `follow`'s summary."""
 SUMMARY_WIDTH = 4
-RESOLUTION = 1e-6
-"""The smallest noise that is told from none, as a share of the response's spread."""
 
 _SCREEN = 0.85
 """Columns within this share of their threshold are admitted early, which saves a second round."""
@@ -26,12 +25,13 @@ _REFRESH = 20
 
 
 @kernel
-def _collapsed(beta: Floats, columns: Ints, count: float, spread: float) -> bool:
-    """Whether the fit has the freedom to pass through a third of the rows, and is doing so."""
+def _collapsed(beta: Floats, columns: Ints, terms: precision.Terms, spread: float) -> bool:
+    """Whether the fit has the freedom to send τ to infinity, and is doing so."""
     freedom = 0
     for j in columns:
         freedom += beta[j] != 0
-    return freedom + 1 > precision.BREAKDOWN * count and spread < 0.03 * count
+    count, balance, _ = terms
+    return freedom + 1 > balance * count and spread < 0.03 * count
 
 
 @kernel
@@ -40,7 +40,8 @@ def _held_out_loss(r: Floats, held: Floats, tau: float, median: bool, w: Floats)
     count = held.sum()
     if count == 0:
         return 0.0
-    return precision.loss(tau, np.median(w[held > 0]) if median else total / count)
+    typical = np.median(w[held > 0]) if median else total / count
+    return precision.loss(tau, typical, precision.BALANCE)
 
 
 @kernel
@@ -51,24 +52,25 @@ def follow(
     penalty: tuple[int, int, Floats, Floats],
     values: Floats,
     tolerances: Floats,
-    limits: tuple[float, float, int, bool, bool],
+    limits: tuple[float, float, float, int, bool, bool],
     state: tuple[float, Floats, Floats],
     path: Floats,
     summary: Floats,
 ) -> int:
     """Solve at each tuning value in turn, and return how many were solved before a collapse.
 
-    `masks` (2, n) marks the training and the held-out rows. `limits` holds the ceiling on τ,
+    `masks` (2, n) marks the training and the held-out rows. `limits` holds τ's balance and ceiling,
     the response's spread, the most iterations for one value, whether a collapse ends the path,
     and whether the held-out loss takes the median weight. `state` is τ, β and the gradient, which
     starts as NaN when unknown; the last two are updated. `path` (values, p) receives each β.
     """
     gauge, descend, table, shape = penalty
-    ceiling, spread, max_iter, guarded, median = limits
+    balance, ceiling, spread, max_iter, guarded, median = limits
     tau, beta, grad = state
     p, n = xt.shape
     train = masks[0]
     count = train.sum()
+    terms = (count, balance, ceiling)
     r, w, v, scratch = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     violations = np.zeros((1, p))
     previous, slope, model = np.empty(p), np.empty(p), np.empty(p)
@@ -102,7 +104,7 @@ def follow(
                 bar = tol * max(1 / tau, 10 * RESOLUTION * spread)
                 cost = call(gauge, (beta, grad, work, table, shape, value, 1.0, violations))
                 worst = working_set.worst(violations[0], work, table)
-                unsettled = abs(precision.imbalance(sums, count, tau, ceiling))
+                unsettled = abs(precision.imbalance(sums, tau, terms))
                 if worst <= bar and unsettled <= tol:
                     converged = True
                     break
@@ -143,11 +145,11 @@ def follow(
                     continue
                 failures = 0
 
-                caused = unsettled < 0.3 * abs(precision.imbalance(trial, count, tau, ceiling))
+                caused = unsettled < 0.3 * abs(precision.imbalance(trial, tau, terms))
                 before = tau
-                tau, sums = precision.improve(r, train, count, tau, ceiling, trial, w)
+                tau, sums = precision.improve(r, train, tau, terms, trial, w)
                 last, swing = swing, np.log(tau / before)
-                if guarded and _collapsed(beta, work, count, sums[1]):
+                if guarded and _collapsed(beta, work, terms, sums[1]):
                     return index
                 passes.correlate(xt, w, r, 1 / count, work, grad)
                 for a, j in enumerate(work):

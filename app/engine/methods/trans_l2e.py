@@ -71,7 +71,7 @@ def _debias(task: Task, target: Rows, shared: Regression) -> Regression:
     return replace(fit, line=fit.line + removal, fold_lines=fold_lines)
 
 
-def fit(task: Task, factors: selection.Factors = selection.Factors()) -> FitResult:  # noqa: B008
+def fit(task: Task, factors: selection.Factors = selection.WHOLE) -> FitResult:
     if not task.sources:
         return fit_target(task)
     target, finished = task.rows(task.target), itertools.count(1)
@@ -98,7 +98,8 @@ def fit(task: Task, factors: selection.Factors = selection.Factors()) -> FitResu
         steps.append(last.step("debias"))
 
     n, tidy = len(target.index), task.structure.tidy
-    warnings = [notice for each in (*detections, shared, last) for notice in each.warnings]
+    warnings = [notice for each in detections for notice in each.warnings]
+    warnings += [*shared.warnings, *last.warnings]
     return FitResult(
         intercept=line.intercept,
         coefficients=tidy(line.coefficients) if tidy else line.coefficients,

@@ -14,7 +14,6 @@ from app.engine.refine.evidence import Evidence, Spectrum
 from app.engine.refine.space import Space
 from app.engine.results import CohortResult, FitResult, Notice, Step
 from app.engine.scale import OUTLIER_Z, Spread, clean_rows, holdout_errors, median
-from app.engine.solver import RESOLUTION
 from app.engine.spec import Bools, Floats
 from app.engine.task import Task
 
@@ -48,7 +47,7 @@ class _Refinement:
         self._space = Space(task, cohorts, self._line)
         self._target = Target(task, self._space, self._own.rows)
         self._response = Spread.of(task.target.y)
-        self._floor = self._response.scale * (1.0 if self._response.tied else RESOLUTION)
+        self._floor = self._response.least_noise
 
     def _spectra(self, rows: Sequence[Bools]) -> list[Spectrum]:
         space = self._space
@@ -89,6 +88,8 @@ class _Refinement:
 
         usual = median(np.array([source.deviation for source in self._sources] or [0.0]))
         sparse = choice.clearly_sparse(strict, chosen)
+        # Outliers with odd features can pass for signal out of fold. Against a clearly sparse
+        # truth, they get no benefit of the doubt from the sources' larger noise.
         tailed = with_tail(self._own, 0.0 if sparse else usual)
         keep_single = sparse or (tailed is None and strict.sparse[chosen])
         robust = single if keep_single else replace(single, shares=choice.dense_average(strict))
@@ -126,7 +127,7 @@ class _Refinement:
                 coefficients += share * solution.line.coefficients
                 own += share * blend.candidates.rows
                 trust += share * np.array(solution.trust)
-                for k in np.flatnonzero(solution.trust):
+                for k in np.flatnonzero(solution.trust).tolist():
                     weights[k] += share * blend.source_rows[k]
         if task.structure.tidy:
             coefficients = task.structure.tidy(coefficients)

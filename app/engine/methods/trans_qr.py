@@ -13,7 +13,7 @@ from app.engine.design import Line
 from app.engine.least_squares import Lasso, Scaled, assemble, lasso
 from app.engine.quantile import penalty_level, quantile_lasso
 from app.engine.results import FitResult
-from app.engine.scale import Spread
+from app.engine.scale import OUTLIER_Z, Spread, clean_rows, median
 from app.engine.task import Rows, Task
 
 _TOLERATED = 1.01
@@ -25,7 +25,7 @@ def _quantile_fit(task: Task, rows: Rows) -> Lasso:
     origin = spread.centre if data.intercept else 0.0
     # Only the sign of a far residual matters, and huge costs would swamp the solver's tolerances.
     y = np.clip((data.y - origin) / spread.scale, -1e9, 1e9)
-    lam = penalty_level(*data.x.shape, quantile)
+    lam = penalty_level(len(y), data.x.shape[1], quantile)
     level, theta = quantile_lasso(data.x, y, quantile, lam, data.intercept)
     return Lasso(data.line(origin + level * spread.scale, theta * spread.scale), lam)
 
@@ -86,6 +86,20 @@ def _detect(task: Task, target: Rows) -> list[Rows]:
     return [source for source in assessed if source is not None]
 
 
+def _with_outliers(task: Task, result: FitResult) -> FitResult:
+    """Quantile regression has no scale of its own, so outliers are judged by the residuals'."""
+    cohort = task.target
+    residuals = cohort.y - Line(result.intercept, result.coefficients).predict(cohort.x)
+    residuals -= median(residuals)
+    floor = Spread.of(cohort.y).least_noise
+    free = residuals[np.abs(residuals) > floor]
+    # The rows that the fit passes through count only if there are more than it could choose.
+    spent = len(residuals) - len(free) <= np.count_nonzero(result.coefficients) + 1
+    deviation = clean_rows(free if spent and len(free) else residuals, floor)[1]
+    target = replace(result.target, outlier=np.abs(residuals) > OUTLIER_Z * deviation)
+    return replace(result, precision=1 / deviation, target=target)
+
+
 def fit(task: Task) -> FitResult:
     task.progress("detect", 0.0)
     target = task.rows(task.target)
@@ -93,11 +107,8 @@ def fit(task: Task) -> FitResult:
     task.progress("co-learn", 0.85)
     alone = _quantile_fit(task, target)
     if kept:
-        return assemble(
-            task, target, _transfer(task, _surrogate(task, target, alone.line), kept), kept
-        )
-    fold_lines = tuple(
-        _quantile_fit(task, target.keep(np.flatnonzero(target.folds != fold))).line
-        for fold in range(task.folds)
-    )
-    return assemble(task, target, {"fit": replace(alone, fold_lines=fold_lines)}, kept)
+        fits = _transfer(task, _surrogate(task, target, alone.line), kept)
+    else:
+        folds = [target.keep(np.flatnonzero(target.folds != fold)) for fold in range(task.folds)]
+        fits = {"fit": replace(alone, fold_lines=tuple(_quantile_fit(task, f).line for f in folds))}
+    return _with_outliers(task, assemble(task, target, fits, kept))

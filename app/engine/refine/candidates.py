@@ -122,8 +122,8 @@ class Candidates:
             # Standardise on the information at hand, so the target alone gets its own lasso.
             table, blocks = table.copy(), table[BLOCK, : space.n_plain].astype(np.int64)
             information = np.bincount(blocks, matrix.diagonal()[: space.n_plain])
-            information /= np.bincount(blocks)
-            table[WEIGHT, : space.n_plain] *= np.sqrt(np.maximum(information, 1e-6))[blocks]
+            means = information / np.bincount(blocks)
+            table[WEIGHT, : space.n_plain] *= np.sqrt(np.maximum(means, 1e-6))[blocks]
 
         theta, penalty = np.zeros(len(space)), space.sharper if sparse else space.own
         features = np.log(max(task.target.x.shape[1], 1))

@@ -29,14 +29,14 @@ def simplest(candidates: Candidates) -> int:
 def clearly_sparse(candidates: Candidates, chosen: int) -> bool:
     """Whether the sparse way beats the dense one, on the target alone or at their best.
 
-    It must lead by a standard error, unless it explains so much that little could be missing.
+    It must lead by two standard errors, unless it explains so much that little could be missing.
     """
     residuals = candidates.residuals[:, candidates.rows]
     sparse, dense = residuals[candidates.sparse], residuals[~candidates.sparse]
     rival = dense[np.argmin(np.sum(dense**2, axis=1))]
     ahead = max(advantage(dense[-1], sparse[-1]), advantage(rival, residuals[chosen]))
     strong = np.mean(residuals[chosen] ** 2) < _LITTLE_LEFT * candidates.variance
-    return bool(candidates.sparse[chosen]) and ahead > (0 if strong else 1)
+    return bool(candidates.sparse[chosen]) and ahead > (0 if strong else 2)
 
 
 def shares(residuals: Floats, temperature: float) -> Floats:

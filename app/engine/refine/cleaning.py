@@ -50,7 +50,7 @@ def _core(residuals: Floats, expected: float) -> tuple[float, float]:
 def _remote(xt: Floats) -> Bools:
     distances = np.einsum("ji,ji->i", xt, xt) ** (1 / 3)  # The cube root of χ² is near normal.
     spread = Spread.of(distances)
-    remote = distances > spread.centre + _REMOTE_Z * spread.scale
+    remote: Bools = distances > spread.centre + _REMOTE_Z * spread.scale
     return remote & (not spread.tied and len(distances) - remote.sum() >= _FEWEST_ROWS)
 
 
@@ -64,7 +64,9 @@ def clean(task: Task, rows: Rows, start: Line) -> Cleaned:
     design = Design(task, [rows], on_features(shape_of(LASSO)), start)
     n, p = design.n, len(design.xt) - 1
     if n < _FEWEST_ROWS:
-        return Cleaned(rows, np.ones(n, np.bool_), np.zeros(n), 0.0, np.zeros(n, np.bool_), design.spreads)
+        return Cleaned(
+            rows, np.ones(n, np.bool_), np.zeros(n), 0.0, np.zeros(n, np.bool_), design.spreads
+        )
 
     remote = _remote(design.xt[:p, :n])
     design.folds[:n] = remote

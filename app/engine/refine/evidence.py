@@ -77,7 +77,7 @@ class Evidence:
     def fade(self, shared: float) -> Floats:
         """What is left of each eigenvalue when the shared shift has variance `shared`."""
         if np.isinf(shared):
-            return np.zeros_like(self.strengths)
+            return np.zeros(len(self.strengths))
         return np.asarray(1 / (1 + shared * self.strengths))
 
     def trust(self, shared: float) -> list[float]:

@@ -28,7 +28,7 @@ def best_on_path(
     """
     gauge, descend, table, shape = penalty
     per_coefficient, per_block, most = prices
-    p = len(vector)
+    p, margin = len(vector), 4 * (per_coefficient + per_block)
     current, gradient, model = theta.copy(), vector.copy(), np.empty(p)
     violations, hessian = np.zeros((1, p)), np.empty((p, p))
     order, size = working_set.start(current, table)
@@ -69,7 +69,6 @@ def best_on_path(
             best, lowest, best_price, settled = index, misfit + price, price, converged
             for j in range(p):
                 theta[j] = current[j]
-        elif index >= best + 2 and misfit + price - lowest > 4 * (per_coefficient + per_block):
-            if price > best_price:
-                break
+        elif index >= best + 2 and price > best_price and misfit + price > lowest + margin:
+            break
     return best, settled

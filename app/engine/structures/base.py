@@ -42,7 +42,7 @@ class Coordinates:
         return cls(len(scales), plain, scales[plain])
 
     def __len__(self) -> int:
-        return len(self.plain) + self.basis.shape[1]
+        return len(self.plain) + int(self.basis.shape[1])
 
     def coefficients(self, theta: Floats) -> Floats:
         beta = np.zeros(self.n_features)
