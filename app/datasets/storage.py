@@ -19,6 +19,7 @@ from app.tables.table import Cells, Column, Table
 VERSION = 1
 _TILE_ROWS = 65_536
 _GROUP_CELLS = 131_072
+_KEPT_CELLS = 32_000_000
 _DEFAULTS = {field.name: field.default for field in fields(Column)}
 
 Fetch = Callable[[int, int], bytes]
@@ -52,7 +53,11 @@ def pack(table: Table) -> tuple[list[bytes], dict[str, Any]]:
 
 
 class StoredCells:
-    """Fetches rows `start` to `stop` of a column, and keeps only the group that it last read."""
+    """Fetches rows `start` to `stop` of a column.
+
+    A group is kept until each of its columns has been asked for. So going through the columns in
+    their own order holds one group at a time, and in any other order reads each group only once.
+    """
 
     def __init__(
         self,
@@ -69,13 +74,25 @@ class StoredCells:
         self._positions = {column.name: position for position, column in enumerate(columns)}
         self._tiles_per_group = -(-n_rows // layout["rows"])
         self._start, self._stop = start, n_rows if stop is None else stop
-        self._group: dict[int, Cells] = {}
+        self._groups: dict[int, dict[int, Cells]] = {}
+        self._unasked: dict[int, set[int]] = {}
+        group_cells = layout["columns"] * (self._stop - self._start)
+        self._most_groups = max(1, _KEPT_CELLS // group_cells)
 
     def __call__(self, name: str) -> Cells:
-        position, group = self._positions[name], self._group
-        if position not in group:
-            self._group = group = self._read(position // self._layout["columns"])
-        return group[position]
+        position = self._positions[name]
+        group = position // self._layout["columns"]
+        if group not in self._groups:
+            self._make_room()
+            self._groups[group] = self._read(group)
+            self._unasked[group] = set(self._groups[group])
+        self._unasked[group].discard(position)
+        return self._groups[group][position]
+
+    def _make_room(self) -> None:
+        for group, unasked in list(self._unasked.items()):
+            if not unasked or len(self._groups) >= self._most_groups:
+                del self._groups[group], self._unasked[group]
 
     def _read(self, group: int) -> dict[int, Cells]:
         height, base = self._layout["rows"], group * self._tiles_per_group
