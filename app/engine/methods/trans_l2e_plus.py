@@ -9,7 +9,7 @@ from app.engine.design import Line
 from app.engine.methods import trans_l2e
 from app.engine.refine import choice
 from app.engine.refine.candidates import Candidates, Target
-from app.engine.refine.cleaning import Cleaned, clean, with_tail
+from app.engine.refine.cleaning import Cleaned, clean, overshoots, with_tail
 from app.engine.refine.evidence import Evidence, Spectrum
 from app.engine.refine.space import Space
 from app.engine.results import CohortResult, FitResult, Notice, Step
@@ -95,7 +95,9 @@ class _Refinement:
         robust = single if keep_single else replace(single, shares=choice.dense_average(strict))
         if tailed is None or (sparse and self._own.kept.all()):
             return [robust]
-        return self._with_tails(robust, tailed, usual, needs_proof=sparse)
+        return self._with_tails(
+            robust, tailed, usual, needs_proof=sparse and not overshoots(self._own)
+        )
 
     def _with_tails(
         self, robust: _Blend, rows: Bools, usual: float, *, needs_proof: bool
