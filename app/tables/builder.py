@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from typing import cast
 from unicodedata import normalize
 
@@ -154,10 +155,10 @@ def build_table(
             replace(c, declared=c.name in types, row_labels=c.name in labels) for c in columns
         ]
     table = Table(request.name, n_rows, columns, lambda name: done[name][1])
-    warnings = typist.warnings
+    warnings: Iterator[Notice] = iter(typist.warnings)
     if request.expected is None:
         unnamed = [all_names[i] for i in kept if named and not trim(header[i])]
-        warnings += _cell_warnings(table, [name for name in unnamed if name not in labels])
+        warnings = chain(_cell_warnings(table, [n for n in unnamed if n not in labels]), warnings)
     found = {
         "decimal": options.decimal or evidence.mark or (None if evidence.marks else "."),
         "percent": (options.percent or "fraction") if typist.percent else None,
@@ -167,23 +168,20 @@ def build_table(
     return Reading(table, detected.model_copy(update=found), _capped(warnings))
 
 
-def _cell_warnings(table: Table, unnamed: list[str]) -> list[Notice]:
-    warnings = [
-        Notice("unnamed_column", f"A column has values but no name, so it is called {quote(name)}.")
-        for name in unnamed
-    ]
+def _cell_warnings(table: Table, unnamed: list[str]) -> Iterator[Notice]:
+    for name in unnamed:
+        yield Notice("unnamed_column", f"A column has no name, so it is called {quote(name)}.")
     for column in table.columns:
         if column.invalid:
             numbers = table.cells(column).numbers
             assert numbers is not None
             problem = describe_invalid(table, column, column.type, int(np.isinf(numbers).argmax()))
             more = f" It has {column.invalid:,} such cells." if column.invalid > 1 else ""
-            warnings.append(Notice(problem.code, problem.detail + more))
-    return warnings
+            yield Notice(problem.code, problem.detail + more)
 
 
-def _capped(warnings: list[Notice]) -> tuple[Notice, ...]:
-    if len(warnings) <= _MOST_WARNINGS:
-        return tuple(warnings)
-    more = f"{len(warnings) - _MOST_WARNINGS:,} further warnings about columns are not listed."
-    return (*warnings[:_MOST_WARNINGS], Notice("more_warnings", more))
+def _capped(warnings: Iterator[Notice]) -> tuple[Notice, ...]:
+    shown = tuple(islice(warnings, _MOST_WARNINGS))
+    if next(warnings, None) is None:
+        return shown
+    return (*shown, Notice("more_warnings", "Further warnings about columns are not listed."))

@@ -105,6 +105,13 @@ def _foreign_cells(data: bytes) -> list[bytes]:
     return list(cells)[:300]
 
 
+def _mostly_utf8(cells: list[bytes]) -> bool:
+    """Other code pages seldom make valid UTF-8 by chance, so this is UTF-8 that was pasted into."""
+    text = b" ".join(cells).decode(errors="replace")
+    bad, foreign = text.count("\ufffd"), sum(not char.isascii() for char in text)
+    return foreign >= 4 * bad or 3 * sum(map(_is_utf8, cells)) >= len(cells)
+
+
 def _recode(data: bytes, encoding: str, errors: str = "strict") -> bytes:
     try:
         return data.decode(encoding, errors).encode()
@@ -129,8 +136,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str, list[Notice]
         if not _is_utf8(data):
             data = data.removeprefix(codecs.BOM_UTF8)
             cells = _foreign_cells(data)
-            mostly_utf8 = 3 * sum(map(_is_utf8, cells)) >= len(cells)
-            encoding = "utf-8" if mostly_utf8 else guess_code_page(cells)
+            encoding = "utf-8" if _mostly_utf8(cells) else guess_code_page(cells)
             errors = "transl2e-cp1252" if encoding in ("utf-8", "cp1252") else "strict"
             data = _recode(data, encoding, errors)
             warnings.append(_guessed(encoding, [cell for cell in cells if not _is_utf8(cell)]))

@@ -42,7 +42,8 @@ def _doubts(cells: list[str], page: str) -> tuple[int, int]:
     """Odd cells, and then letters beyond one language's. cp1252 is too common to lose by those."""
     letters = {char for char in "".join(cells).lower() if char.isalpha() and not char.isascii()}
     foreign = 0 if page == "cp1252" else min(len(letters - alphabet) for alphabet in _ALPHABETS)
-    return sum(map(_is_odd, cells)), foreign
+    # The DOS page makes a letter of nearly any byte, so one cell is no evidence for it.
+    return sum(map(_is_odd, cells)) + (page == "cp850"), foreign
 
 
 def guess_code_page(cells: list[bytes]) -> str:

@@ -35,7 +35,8 @@ _DATE = (
 
 def spell_date(days: float) -> str:
     """RFC 3339, with a time only where there is one."""
-    moment = _EPOCH + timedelta(milliseconds=round(days * 86_400_000))
+    # The last instant of 9999, which databases use for "never", would round up past the calendar.
+    moment = _EPOCH + min(timedelta(milliseconds=round(days * 86_400_000)), datetime.max - _EPOCH)
     return moment.isoformat().removesuffix("T00:00:00")
 
 

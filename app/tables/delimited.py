@@ -19,7 +19,7 @@ from app.tables.options import Detected
 from app.tables.repair import count_byte, quotes_are_regular, repair
 
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
-_PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_PLAIN = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][+-]?[0-9]+)?")
 _CODE = re.compile(CODE)
 _FRACTION = r"[+-]?(?![1-9][0-9]{{0,2}}{0}[0-9]{{3}}$)[0-9]*{0}[0-9]+([eE][+-]?[0-9]+)?"
 _PROOFS = {".": re.compile(_FRACTION.format(r"\.")), ",": re.compile(_FRACTION.format(","))}

@@ -75,7 +75,7 @@ def above_summary(data: bytes, start: int, layout: Layout, footer: Footer) -> Fo
     """The footer with one more row, if that row is labelled as a total or a mean."""
     rows = len(footer.rows)
     lines = list(islice(_rows_upwards(data, start, layout.delimiter), rows, rows + 3))
-    if len(lines) < 3 or (cells := lines[0][2]) is None:
+    if len(lines) < 2 or (cells := lines[0][2]) is None:
         return None
     if not _SUMMARY.fullmatch(next(filter(None, cells), "")):
         return None

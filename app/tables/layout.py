@@ -117,7 +117,7 @@ class _Body:
     """What the later records, which are surely data, say about the columns."""
 
     def __init__(self, records: list[Record]) -> None:
-        later = records[len(records) // 2 :]
+        later = records[(len(records) + 1) // 2 :] or records
         later = later[: max(3, _SAMPLE_CELLS // len(later[0].cells))]
         self.used = set().union(*(record.filled for record in later))
         votes: Counter[int] = Counter()
@@ -172,9 +172,7 @@ def _starts_data(records: list[Record], body: _Body) -> bool:
 
 def _holds_units(rows: list[Record], body: _Body) -> bool:
     """Words over every number that follows, and nothing over the text."""
-    if len(rows) < 3:
-        return False
-    return 2 <= body.words(rows[0]) == len(rows[0].filled)
+    return len(rows) > 1 and 2 <= body.words(rows[0]) == len(rows[0].filled)
 
 
 def _with_label_field(header: list[str], rows: list[Record]) -> list[str]:

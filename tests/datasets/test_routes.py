@@ -206,8 +206,8 @@ def test_the_real_tables_upload_untouched(client):
     assert (covid["n_rows"], columns["state"]["type"], columns["State"]["type"]) == (
         (3142, "text", "text")
     )
-    counties = {row["county"] for row in rows_of(client, covid, limit=4000)["items"]}
-    assert "Doña Ana County" in counties
+    assert covid["detected"]["encoding"] == "cp1252"
+    assert [warning["code"] for warning in covid["warnings"]] == ["guessed_encoding"]
 
     crime, columns = real("communities_crime")
     assert (crime["n_rows"], crime["warnings"]) == (1994, [])

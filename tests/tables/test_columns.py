@@ -52,8 +52,8 @@ def test_percentages_are_fractions_unless_told_otherwise():
 def test_a_stray_cell_is_reported_with_its_row(cells, stray):
     reading = column(*cells)
     assert (reading.table.columns[0].type, columns(reading)["v"][1]) == ("number", stray)
-    assert reading.warnings[-1].code == "invalid_value"
-    assert f"{stray!r} in row 1" in reading.warnings[-1].message
+    assert reading.warnings[0].code == "invalid_value"
+    assert f"{stray!r} in row 1" in reading.warnings[0].message
 
 
 def test_options_settle_a_stray_word():

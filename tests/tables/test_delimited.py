@@ -3,8 +3,10 @@
 import csv
 import gzip
 import io
+import re
 
 import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -36,7 +38,7 @@ SAVED = {
     "decimal commas": EUROPEAN,
     "thousands points": EUROPEAN.replace("1200", "1.200"),
     "thousands commas": CLEAN.replace("1200", '"1,200"'),
-    "quoted decimal commas": 'site,dose,n\nZürich,"1,5",1200\nMalmö,"-2,25",\nNA,"0,5",7\nZürich,3,10',
+    "quoted decimal commas": re.sub(r"(-?\d)\.(\d+)", r'"\1,\2"', CLEAN),
     **{f"line end {each!r}": CLEAN.replace("\n", each) for each in ("\r\n", "\r", "\r\r\n")},
     "no last line end": CLEAN.rstrip(),
     "end-of-file mark": CLEAN + "\x1a",
@@ -119,6 +121,10 @@ def test_row_labels_as_pandas_and_r_write_them():
         ("x\n1\n\n3\n\n", {"x": [1, None, 3]}),
         ('x\n1\n""\n', {"x": [1, None]}),
         ("city name\nNew York\nLos Angeles\n", {"city name": ["New York", "Los Angeles"]}),
+        ("a,b,c\n,mg,kg\nFL,1,2\n", {"a": ["FL"], "b": [1], "c": [2]}),
+        ("a,b\nFL,2\nTotal,2\n", {"a": ["FL"], "b": [2]}),
+        (b"a\nTe\xeb " + "Rôlé-Saçsü".encode(), {"a": ["Teë Rôlé-Saçsü"]}),
+        ("a\n9999-12-31 23:59:59.9999999\n", {"a": ["9999-12-31T23:59:59.999999"]}),
         ("x^2,y\n1,2\n", {"x^2": [1], "y": [2]}),
         ("^a$,*\n1,b\n", {"^a$": [1], "*": ["b"]}),
         ("[id],[x]\n1,2\n", {"[id]": [1], "[x]": [2]}),
@@ -134,6 +140,7 @@ def test_row_labels_as_pandas_and_r_write_them():
         ("a,b\nx;y;z,1\np;q;r,2\n", {"a": ["x;y;z", "p;q;r"], "b": [1, 2]}),
         ("By,Ann\nYear,2024\n\nx,y\n1,2\n3,4\n5,6\n", {"x": [1, 3, 5], "y": [2, 4, 6]}),
         ("a,b\nBP,1\nEni,2\nTotal,9\n", {"a": ["BP", "Eni", "Total"], "b": [1, 2, 9]}),
+        ("a,b\nx,y\n1,2\n3,4\n,\n", {"a": [1, 3], "b": [2, 4]}),
         ("a,b\nOslo,1\nRome,\n", {"a": ["Oslo", "Rome"], "b": [1, None]}),
     ],
 )
@@ -183,6 +190,17 @@ def test_a_surprise_far_past_the_sample(cell, value):
     reading = read("a,b\n" + "1.5,2\n" * 20_000 + f"{cell},3\n")
     assert columns(reading)["a"][-2:] == [1.5, value]
     assert [column.type for column in reading.table.columns] == ["number", "number"]
+
+
+def test_a_regular_file_is_parsed_once_with_its_numbers_as_floats(monkeypatch):
+    frames, read_csv = [], pl.read_csv
+    monkeypatch.setattr(
+        pl, "read_csv", lambda *a, **k: frames.append(read_csv(*a, **k)) or frames[0]
+    )
+    monkeypatch.setattr("app.tables.delimited.repair", None)
+    rows = '"a, b",1.5,2\r\n"é",NA,3\r\n' * 10_000 + '"c",4,NA\r\n"d",5,\r\n'
+    assert read('"g","x","y"\r\n' + rows).table.n_rows == 20_002
+    assert [frame.dtypes for frame in frames] == [[pl.String, pl.Float64, pl.Float64]]
 
 
 def test_limits():

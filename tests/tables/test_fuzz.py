@@ -95,6 +95,12 @@ def test_text(seed):
     assert process.memory_info().rss - before < 300_000_000
 
 
+@pytest.mark.parametrize("run", [b"1", b"1 ", b"1,", b'"', b" ", b"\xe9", b"a", b"```\n", b"[ "])
+def test_a_long_run_sets_off_no_backtracking(run):
+    for prefix in (b"", b"a,b\n"):
+        assert outcome(prefix + run * (300_000 // len(run)) + b"x,2\n") in (201, 413, 422)
+
+
 def test_damaged_workbooks_and_parquet_files():
     rng = random.Random(0)
     for clean in (workbook(s=ROWS), parquet(pl.DataFrame(RECORDS), compression="uncompressed")):
