@@ -10,6 +10,9 @@ import pytest
 
 from tests.processes import Finishing, Process
 
+# At their usual low priority, fits would starve while other tests keep the cores busy.
+MODEST = {"threads": 1, "worker_nice": 1}
+
 # The service is imported within the fixtures, so that the engine's tests do not wait for it.
 
 
@@ -75,9 +78,7 @@ def deployments(new_database):
 
             @cache
             def start(*arguments):
-                return stack.enter_context(
-                    closing(Process(*arguments, database_url=url, threads=1))
-                )
+                return stack.enter_context(closing(Process(*arguments, database_url=url, **MODEST)))
 
             return SimpleNamespace(url=url, worker=start("worker"), start=start)
 
@@ -156,9 +157,7 @@ def start(database_url):
     started = []
 
     def run(*arguments, **options):
-        started.append(
-            Process(*arguments, **{"database_url": database_url, "threads": 1, **options})
-        )
+        started.append(Process(*arguments, **{"database_url": database_url, **MODEST, **options}))
         return started[-1]
 
     yield run

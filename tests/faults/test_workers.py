@@ -64,7 +64,7 @@ def test_a_job_that_kills_its_worker_fails_after_three_attempts(api, dataset, st
 
 
 def test_cancel_and_the_time_limit_end_the_fits_process(api, dataset, start_cued):
-    worker = start_cued("worker", max_job_seconds=3)
+    worker = start_cued("worker", max_job_seconds=4)
     cancelled = submit(api, dataset, seed=HELD)
     await_held(api, cancelled)
     [child] = worker.children()
