@@ -43,7 +43,7 @@ def _doubts(cells: list[str], page: str) -> tuple[int, int]:
     letters = {char for char in "".join(cells).lower() if char.isalpha() and not char.isascii()}
     foreign = 0 if page == "cp1252" else min(len(letters - alphabet) for alphabet in _ALPHABETS)
     # The DOS page makes a letter of nearly any byte, so one cell is no evidence for it.
-    return sum(map(_is_odd, cells)) + (page == "cp850"), foreign
+    return sum(map(_is_odd, cells)) + (page == "cp850" and len(cells) == 1), foreign
 
 
 def guess_code_page(cells: list[bytes]) -> str:
