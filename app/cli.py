@@ -9,6 +9,7 @@ from app import __version__
 from app.commands.keys import keys
 from app.commands.migrate import migrate
 from app.commands.serve import serve
+from app.commands.study import study
 from app.commands.worker import worker
 from app.errors import Problem
 
@@ -17,6 +18,7 @@ cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 cli.command()(serve)
 cli.command()(worker)
 cli.command()(migrate)
+cli.command()(study)
 cli.add_typer(keys, name="keys")
 
 

@@ -25,7 +25,6 @@ from tests.fitting import (
 )
 
 LEAST_SQUARES = ("target_lasso", "trans_glm")
-L2E = [method for method in METHODS if "l2e" in method]
 
 
 def each_model(client, request):
@@ -40,7 +39,6 @@ def test_an_exact_line_with_one_outlier(client):
         if method not in LEAST_SQUARES:
             assert model["coefficients"]["x"] == pytest.approx(2, abs=0.01), method
             assert model["intercept"] == pytest.approx(1, abs=0.1), method
-        if method in L2E:
             assert [row["row"] for row in weights(client, model, outlier=True)] == [6], method
             assert model["precision"] > 0, method
 
@@ -86,7 +84,7 @@ def test_one_feature_and_eight_rows(client):
         assert model["coefficients"] == pytest.approx({"x1": 2}, abs=0.8), model["method"]
     for model in each_model(client, separately(client, cohort(8), cohort(seed=1))):
         assert selection(client, model)["target"]["n_rows"] == 8
-        assert model["coefficients"]["x1"] > 0, model["method"]
+        assert model["coefficients"]["x1"] == pytest.approx(2, abs=0.5), model["method"]
 
 
 def test_far_more_features_than_rows(client):

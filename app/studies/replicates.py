@@ -1,0 +1,67 @@
+"""One replicate of one setting: simulate, fit every contender, and score it against the truth."""
+
+import time
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from app.engine.fit import fit, run
+from app.engine.intervals import half_width
+from app.engine.methods import trans_l2e
+from app.engine.results import FitResult
+from app.engine.selection import Factors
+from app.engine.spec import Options
+from app.studies.experiments import ORACLE, Contender
+from app.studies.simulation import Design, Sample, simulate
+
+LEVEL = 0.9
+_FRESH_ROWS = 4000
+
+Record = dict[str, str | float | None]
+
+
+def _fit(sample: Sample, contender: Contender, options: Options) -> FitResult:
+    target, sources, structure = sample.target, sample.sources, contender.structure
+    if contender.without is None:
+        return fit(target, sources, method=contender.method, structure=structure, options=options)
+    method = partial(trans_l2e.fit, factors=Factors(**{contender.without: False}))
+    return run(method, target, sources, structure=structure, options=options)
+
+
+def interval_quality(
+    design: Design, sample: Sample, result: FitResult, seed: int
+) -> tuple[float, float]:
+    """The share of fresh clean target rows covered, and the width over the true model's."""
+    rng = np.random.default_rng([seed, 1])
+    noise = stats.t(2) if design.twist == "heavy" else stats.norm()
+    # Target features are independent and standard normal, so a prediction's error is normal too.
+    miss = np.linalg.norm(result.coefficients - sample.truth) * rng.standard_normal(_FRESH_ROWS)
+    errors = noise.rvs(_FRESH_ROWS, random_state=rng) - result.intercept - miss
+    width, _ = half_width(result.holdout_errors, LEVEL)
+    return float(np.mean(np.abs(errors) <= width)), float(width / noise.ppf((1 + LEVEL) / 2))
+
+
+def replicate(
+    setting: str, design: Design, contenders: dict[str, Contender], options: Options
+) -> list[Record]:
+    sample, records = simulate(design, options.seed), list[Record]()
+    where: Record = {"setting": setting, "seed": options.seed}
+    for name, contender in contenders.items():
+        started = time.perf_counter()
+        result = _fit(sample, contender, options)
+        seconds = time.perf_counter() - started
+        coverage, width = interval_quality(design, sample, result, options.seed)
+        records.append(
+            where
+            | {
+                "method": name,
+                "error": sample.error(result.coefficients),
+                "f1": sample.f1(result.coefficients),
+                "kept": float(np.concatenate([each.selected for each in result.sources]).mean()),
+                "coverage": coverage,
+                "width": width,
+                "seconds": seconds,
+            }
+        )
+    return [*records, where | {"method": ORACLE, "error": sample.error(sample.oracle()), "f1": 1.0}]

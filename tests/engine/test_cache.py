@@ -1,0 +1,31 @@
+import os
+import subprocess
+import sys
+
+from app.engine.fit import warm_up
+
+FITS = """
+from app.engine.fit import fit
+from app.engine.registry import METHODS, STRUCTURES
+from app.engine.spec import Options, StructureSpec
+from app.studies.simulation import Design, simulate
+
+sample = simulate(Design(target_rows=60, source_rows=60, sources=2, features=12), 0)
+for method in METHODS:
+    fit(sample.target, sample.sources, method=method, options=Options("paper"))
+for kind in STRUCTURES:
+    structure = StructureSpec(kind, ordered=(3, 1, 2), groups=((0, 4),))
+    fit(sample.target, sample.sources, method="trans_l2e_plus", structure=structure)
+for rows, features in [(1, 1), (1, 3), (9, 1), (9, 0)]:
+    sample = simulate(Design(source_rows=rows, features=features), 0)
+    fit(sample.target, sample.sources, method="trans_l2e_plus")
+"""
+
+
+def test_after_warming_up_a_new_process_compiles_nothing():
+    warm_up()
+    env = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
+    done = subprocess.run([sys.executable, "-c", FITS], env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "data loaded" in done.stdout
+    assert [line for line in done.stdout.splitlines() if "data saved" in line] == []
