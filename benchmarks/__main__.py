@@ -1,0 +1,36 @@
+"""`python -m benchmarks [SECTION ...]` prints a Markdown table. Run it on an idle machine."""
+
+import os
+import platform
+import sys
+from dataclasses import astuple
+
+from threadpoolctl import threadpool_info
+
+from app.engine.fit import warm_up
+from benchmarks import engine, service
+
+SECTIONS = {
+    "speed": engine.speed,
+    "scaling": engine.scaling,
+    "structures": engine.structures,
+    "latency": service.latency,
+    "predictions": service.predictions,
+    "files": service.files,
+    "million": service.million,
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(SECTIONS):
+        sys.exit(f"No section {', '.join(sorted(unknown))}. Choose from {', '.join(SECTIONS)}.")
+    warm_up()
+    kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, BLAS for {kernels}\n")
+    print("| What | Measured | Must reach | Aim | Error, F1 |\n|---|---|---|---|---|")
+    for name in names or SECTIONS:
+        for row in SECTIONS[name]():
+            print("|", " | ".join(astuple(row)), "|", flush=True)
+
+
+main(sys.argv[1:])

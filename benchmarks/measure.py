@@ -1,0 +1,41 @@
+"""Timing, and the rows of the printed table."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from app.engine.spec import Floats
+from app.studies.simulation import Sample
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Row:
+    what: str
+    figure: str
+    must: str = ""
+    aim: str = ""
+    accuracy: str = ""
+    """Relative error and F1."""
+
+
+def timed(work: Callable[[], Result], repeats: int = 1) -> tuple[float, Result]:
+    """The least of `repeats` wall times, and the result."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def accuracy(fits: list[tuple[Sample, Floats]]) -> str:
+    count = len(fits)
+    error = sum(sample.error(found) for sample, found in fits) / count
+    return f"{error:.3f}, {sum(sample.f1(found) for sample, found in fits) / count:.2f}"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.0f} ms"
