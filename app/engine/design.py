@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.engine import passes
 from app.engine.compiled import address, kernel
 from app.engine.scale import Spread
-from app.engine.spec import Floats, Ints
-from app.engine.structures.base import Penalty, PenaltyMaker, Units
+from app.engine.spec import Bools, Floats, Ints
+from app.engine.structures.base import NORM, Penalty, PenaltyMaker, Units
 from app.engine.task import Rows, Task
+
+Number = TypeVar("Number", np.float32, np.float64)
 
 _HUGE = 1e100
 """Scaled responses are clipped here, so that no square overflows."""
@@ -66,14 +70,19 @@ def standardise(xt: Floats, n: int, centre: bool, scale: bool) -> tuple[Floats, 
     return means, spreads
 
 
+def aligned(rows: int, width: int, kind: type[Number]) -> NDArray[Number]:
+    """An empty matrix that starts on a cache line: a load that straddles two costs double."""
+    size = rows * width * np.dtype(kind).itemsize
+    buffer = np.empty(size + 64, np.uint8)
+    skip = -buffer.ctypes.data % 64
+    return buffer[skip : skip + size].view(kind).reshape(rows, width)
+
+
 def stack(parts: Sequence[Rows], spare_rows: int = 0) -> tuple[Floats, int]:
     """The transposed features of all `parts`, padded with zeros, and the true number of rows."""
     n, p = sum(len(part.index) for part in parts), parts[0].cohort.x.shape[1]
     width = -(-n // passes.LANES) * passes.LANES
-    # A load that straddles two cache lines costs double, so features start on a line.
-    buffer = np.empty((p + spare_rows) * width + 8)
-    skip = -buffer.ctypes.data // 8 % 8
-    xt = buffer[skip : skip + (p + spare_rows) * width].reshape(p + spare_rows, width)
+    xt = aligned(p + spare_rows, width, np.float64)
     xt[:, n:] = 0
     start = 0
     for part in parts:
@@ -112,8 +121,13 @@ class Design:
         self.penalty: Penalty = penalty(Units(scales, self.unit, task.intercept))
         self.xt, norms = self._in_coordinates(xt, scales, spreads / scales)
         self.table = self.penalty.table(norms)
+        self.rough_xt: passes.Matrix = self.xt
+        """For all but the last solve, which alone needs every digit."""
+        if np.all(np.abs(np.log10(self.table[NORM])) < 20):
+            self.rough_xt = aligned(len(self.xt), self.xt.shape[1], np.float32)
+            self.rough_xt[:] = self.xt
         self.kernels = address(self.penalty.gauge), address(self.penalty.descend)
-        self.folds = np.full(len(self.y), -1)
+        self.folds = np.full(len(self.y), -1, np.int32)
         self.folds[: self.n] = np.concatenate([part.folds[part.index] for part in parts])
 
     def _in_coordinates(self, xt: Floats, scales: Floats, norms: Floats) -> tuple[Floats, Floats]:
@@ -135,14 +149,10 @@ class Design:
         xt[size, : self.n] = 1.0
         return xt[: size + 1], np.append(norms, 1.0)
 
-    def masks(self, fold: int | None) -> Floats:
+    def masks(self, fold: int | None) -> Bools:
         """The training rows and the held-out rows of a fold; None holds nothing out."""
-        masks = np.zeros((2, len(self.y)))
-        masks[0, : self.n] = 1.0
-        if fold is not None:
-            masks[1] = self.folds == fold
-            masks[0] -= masks[1]
-        return masks
+        held = self.folds == (-2 if fold is None else fold)
+        return np.array([(self.folds >= 0) & ~held, held])
 
     def line(self, theta: Floats) -> Line:
         coefficients = self.penalty.coordinates.coefficients(theta) * self.unit + 0.0

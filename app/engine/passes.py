@@ -1,13 +1,17 @@
 """The solver's passes over the rows, written so that each inner loop is vectorised.
 
 `xt` is the transposed design (p, n), so a feature is contiguous. Rows are padded to a multiple
-of `LANES`, which leaves no scalar remainder, and a 0/1 `mask` picks the rows that count.
+of `LANES`, which leaves no scalar remainder, and a `mask` picks the rows that count.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.engine.compiled import kernel
-from app.engine.spec import Floats, Ints
+from app.engine.spec import Bools, Floats, Ints
+
+Matrix = NDArray[np.float64] | NDArray[np.float32]
+"""Single precision halves the traffic from memory. The arithmetic is double either way."""
 
 LANES = 32
 _BLOCK = 2048
@@ -30,14 +34,14 @@ def case_weight(z2: float) -> float:
 
 
 @kernel
-def weigh(r: Floats, mask: Floats, tau: float, w: Floats) -> tuple[float, float, float]:
+def weigh(r: Floats, mask: Bools, tau: float, w: Floats) -> tuple[float, float, float]:
     """Fill the case weights, and return the sums of w, w·z² and w·z⁴, where z = τr."""
     m0 = m2 = m4 = 0.0
     for i in range(len(r)):
         z = tau * r[i]
-        near = z * z < _FAR
+        near = (z * z < _FAR) & mask[i]
         z2 = z * z if near else 0.0
-        weight = case_weight(z2) * mask[i]
+        weight = case_weight(z2)
         weight = weight if near else 0.0
         w[i] = weight
         m0 += weight
@@ -47,7 +51,20 @@ def weigh(r: Floats, mask: Floats, tau: float, w: Floats) -> tuple[float, float,
 
 
 @kernel
-def residuals(xt: Floats, y: Floats, beta: Floats, columns: Ints, r: Floats) -> None:
+def total_weight(r: Floats, mask: Bools, tau: float) -> tuple[float, int]:
+    """The sum of the case weights, and the number of rows."""
+    total, count = 0.0, 0
+    for i in range(len(r)):
+        z = tau * r[i]
+        near = (z * z < _FAR) & mask[i]
+        weight = case_weight(z * z if near else 0.0)
+        total += weight if near else 0.0
+        count += mask[i]
+    return total, count
+
+
+@kernel
+def residuals(xt: Matrix, y: Floats, beta: Floats, columns: Ints, r: Floats) -> None:
     """r = y − Xβ, where β is zero outside `columns`."""
     n = len(y)
     used = np.empty(len(columns) + 3, np.int64)
@@ -82,7 +99,7 @@ def _four(columns: Ints, k: int) -> tuple[int, int, int, int]:
 
 
 @kernel
-def correlate(xt: Floats, w: Floats, r: Floats, scale: float, columns: Ints, out: Floats) -> None:
+def correlate(xt: Matrix, w: Floats, r: Floats, scale: float, columns: Ints, out: Floats) -> None:
     """out[j] = scale·Σ xᵢⱼwᵢrᵢ for each j in `columns`."""
     n = len(r)
     sums = np.zeros(len(columns) + 3)
@@ -109,7 +126,7 @@ def correlate(xt: Floats, w: Floats, r: Floats, scale: float, columns: Ints, out
 
 
 @kernel
-def extend_gram(xt: Floats, v: Floats, columns: Ints, known: int, gram: Floats) -> None:
+def extend_gram(xt: Matrix, v: Floats, columns: Ints, known: int, gram: Floats) -> None:
     """Fill gram[a, b] = Σ vᵢ·xᵢₐ·xᵢᵦ over `columns`, given its first `known` rows and columns.
 
     Works in tiles of two by four, so `gram` needs three spare rows and columns.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.engine import solver
-from app.engine.design import Design
+from app.engine.design import Design, aligned
 from app.engine.precision import BALANCE, discounted_balance
 from app.engine.spec import Floats
 from app.engine.task import Task
@@ -18,69 +18,69 @@ class Path:
     """The fit to all rows of a design, or to those outside one fold."""
 
     def __init__(self, task: Task, design: Design, fold: int | None = None) -> None:
-        self._task, self._design = task, design
-        self._masks = design.masks(fold)
+        self._design, self._options, self._median = design, task.options, task.paper
+        masks, (p, n) = design.masks(fold), design.xt.shape
+        self._problem = (design.y, masks, *design.kernels, design.table, design.penalty.shape)
+        self._workspace = (aligned(3, n, np.float64), np.zeros((2, p)), np.empty(p, np.int64))
+        self._gram = np.empty((0, 0))
+        self._memo: solver.Memo = (solver.COLD, design.first_tau, 0, 0, 0.0, 0)
+        self._matrix = design.rough_xt
+        # A tenth of the gradient's sampling noise is enough to compare values and to warm-start.
+        self._rough = max(0.1 / design.n**0.5, task.options.tol)
+
+        self._count = float(np.count_nonzero(masks[0]))
         self._ceiling, self._guarded = design.ceiling, True
-        self._discounted = discounted_balance(min(len(design.xt) / self._masks[0].sum(), 0.6))
+        self._discounted = discounted_balance(min(p / self._count, 0.6))
         few = design.n < _FEW_ROWS and not task.paper
         self._balance = self._discounted if few else BALANCE
         self.held = False
         """Whether τ had to be held back to keep the fit from collapsing."""
-        self.theta = np.zeros(len(design.xt))
-        self.tau = design.first_tau
-        self.gradient = np.full(len(design.xt), np.nan)
         self.converged = False
+        self.theta, self.gradient = self._workspace[1]
 
     @property
-    def rough_tolerance(self) -> float:
-        """A tenth of the gradient's sampling noise: enough to compare values and to warm-start."""
-        return max(0.1 / float(np.sqrt(self._design.n)), self._task.options.tol)
+    def tau(self) -> float:
+        return self._memo[1]
+
+    def start_at(self, theta: Floats, tau: float, worth: int = solver.COLD) -> None:
+        self.theta[:], self._memo = theta, (worth, tau, 0, 0, 0.0, 0)
 
     def advance(
         self, values: Floats, *, exact: bool = False, forced: bool = False
     ) -> tuple[Floats, Floats]:
         """Coefficients and summaries for `values`, or for those before a collapse.
 
-        With `exact`, the last is solved to the user's tolerance. With `forced`, a collapse does
-        not end the path: τ discounts the rows that the coefficients use up, and failing that is
+        With `exact`, they are solved to the user's tolerance. With `forced`, a collapse does not
+        end the path: τ discounts the rows that the coefficients use up, and failing that is
         capped at its last sound value.
         """
-        design, options = self._design, self._task.options
-        tolerances = np.full(len(values), self.rough_tolerance)
-        if exact:
-            tolerances[-1] = options.tol
-        thetas = np.empty((len(values), len(self.theta)))
-        summary = np.empty((len(values), solver.SUMMARY_WIDTH))
-        theta = self.theta.copy()
-        solved = solver.follow(
-            design.xt,
-            design.y,
-            self._masks,
-            (*design.kernels, design.table, design.penalty.shape),
+        design, options = self._design, self._options
+        theta, (worth, tau, *_) = self.theta.copy(), self._memo
+        matrix = design.xt if exact else design.rough_xt
+        if matrix is not self._matrix:
+            self._matrix = matrix
+            self.start_at(theta, tau, max(worth, solver.STALE))
+        terms = self._count, self._balance, self._ceiling
+        thetas, summary, self._gram, self._memo = solver.follow(
+            matrix,
+            self._problem,
+            (terms, design.spread, options.max_iter, self._guarded, self._median),
+            self._workspace,
+            self._gram,
+            self._memo,
             values,
-            tolerances,
-            (
-                self._balance,
-                self._ceiling,
-                design.spread,
-                options.max_iter,
-                self._guarded,
-                self._task.paper,
-            ),
-            (self.tau, theta, self.gradient),
-            thetas,
-            summary,
+            options.tol if exact else self._rough,
         )
+        solved = len(thetas)
         if solved:
-            self.theta, self.tau = thetas[solved - 1], float(summary[solved - 1, solver.TAU])
-            self.converged = bool(summary[solved - 1, solver.CONVERGED])
+            self.converged = bool(summary[-1, solver.CONVERGED])
         if solved == len(values):
             return thetas, summary
-        self.gradient[:] = np.nan
+        self.start_at(*((thetas[-1], summary[-1, solver.TAU]) if solved else (theta, tau)))
         if not forced:
-            return thetas[:solved], summary[:solved]
+            return thetas, summary
         if self._balance == self._discounted:
             self._ceiling, self._guarded = self.tau, False
         self._balance, self.held = self._discounted, True
-        thetas[solved:], summary[solved:] = self.advance(values[solved:], exact=exact, forced=True)
-        return thetas, summary
+        rest = self.advance(values[solved:], exact=exact, forced=True)
+        return np.vstack([thetas, rest[0]]), np.vstack([summary, rest[1]])

@@ -12,7 +12,7 @@ import math
 
 from app.engine.compiled import kernel
 from app.engine.passes import weigh
-from app.engine.spec import Floats
+from app.engine.spec import Bools, Floats
 
 BALANCE = 1 / math.sqrt(8)
 
@@ -41,7 +41,7 @@ def imbalance(sums: Sums, tau: float, terms: Terms) -> float:
 
 @kernel
 def improve(
-    r: Floats, mask: Floats, tau: float, terms: Terms, sums: Sums, w: Floats
+    r: Floats, mask: Bools, tau: float, terms: Terms, sums: Sums, w: Floats
 ) -> tuple[float, Sums]:
     """One Newton step in log τ, halved until the loss falls. Leaves `w` at the new τ."""
     count, balance, ceiling = terms

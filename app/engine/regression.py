@@ -156,10 +156,9 @@ def regress(
         chosen = tuning.choose(curve, rule)
     elif keep_folds:
         fold_thetas = _cross_validate(task, design, values, forced=True)[1]
-    solved = len(whole.advance(values[: chosen + 1], exact=True, forced=not tuned)[0])
-    if solved <= chosen:
-        chosen = max(solved - 1, 0)
-        whole.advance(values[chosen : chosen + 1], exact=True, forced=True)
+    solved = len(whole.advance(values[: chosen + 1], forced=not tuned)[0])
+    chosen = max(solved - 1, 0)
+    whole.advance(values[chosen : chosen + 1], exact=True, forced=True)
 
     theta, tau, value = whole.theta, whole.tau, float(values[chosen])
     counted = design.penalty.sizes is not None

@@ -9,17 +9,25 @@ import numpy as np
 
 from app.engine import curvature, passes, precision, working_set
 from app.engine.compiled import call, kernel
+from app.engine.passes import Matrix
 from app.engine.scale import RESOLUTION
-from app.engine.spec import Floats, Ints
+from app.engine.spec import Bools, Floats, Ints
 
 TAU, LOSS, CONVERGED, ITERATIONS = range(4)
 """The columns of `follow`'s summary."""
 SUMMARY_WIDTH = 4
 
+FRESH, STALE, COLD = range(3)
+"""What a workspace is worth: all of it holds; only β and τ do; or they are just a first guess."""
+Memo = tuple[int, float, int, int, float, int]
+"""That worth, τ, the working set's size, and the Gram matrix's size, τ and age."""
+
 _SCREEN = 0.85
 """Columns within this share of their threshold are admitted early, which saves a second round."""
 _CAUTIOUS = 3
 """Plain weighted least-squares steps that begin a cold start, where a long step could overshoot."""
+_IDLE = 24
+"""The working set is rebuilt once its zeros outnumber its other columns by this many."""
 _REFRESH = 20
 """Iterations after which the Gram matrix is weighted afresh."""
 
@@ -35,57 +43,55 @@ def _collapsed(beta: Floats, columns: Ints, terms: precision.Terms, spread: floa
 
 
 @kernel
-def _held_out_loss(r: Floats, held: Floats, tau: float, median: bool, w: Floats) -> float:
-    total = passes.weigh(r, held, tau, w)[0]
-    count = held.sum()
+def _held_out_loss(r: Floats, held: Bools, tau: float, median: bool) -> float:
+    total, count = passes.total_weight(r, held, tau)
     if count == 0:
         return 0.0
-    typical = np.median(w[held > 0]) if median else total / count
+    typical = np.median(np.exp(-0.5 * (tau * r[held]) ** 2)) if median else total / count
     return precision.loss(tau, typical, precision.BALANCE)
 
 
 @kernel
 def follow(
-    xt: Floats,
-    y: Floats,
-    masks: Floats,
-    penalty: tuple[int, int, Floats, Floats],
+    xt: Matrix,
+    problem: tuple[Floats, Bools, int, int, Floats, Floats],
+    limits: tuple[precision.Terms, float, int, bool, bool],
+    workspace: tuple[Floats, Floats, Ints],
+    gram: Floats,
+    memo: Memo,
     values: Floats,
-    tolerances: Floats,
-    limits: tuple[float, float, float, int, bool, bool],
-    state: tuple[float, Floats, Floats],
-    path: Floats,
-    summary: Floats,
-) -> int:
-    """Solve at each tuning value in turn, and return how many were solved before a collapse.
+    tol: float,
+) -> tuple[Floats, Floats, Floats, Memo]:
+    """Solve at each tuning value in turn, stopping short if the fit collapses.
 
-    `masks` (2, n) marks the training and the held-out rows. `limits` holds τ's balance and ceiling,
-    the response's spread, the most iterations for one value, whether a collapse ends the path,
-    and whether the held-out loss takes the median weight. `state` is τ, β and the gradient, which
-    starts as NaN when unknown; the last two are updated. `path` (values, p) receives each β.
+    `problem` is the response, masks (2, n) of the training and held-out rows, and the penalty.
+    `limits` holds τ's terms, the response's spread, the most iterations for one value, whether
+    a collapse ends the path, and whether the held-out loss takes the median weight.
+    `workspace` carries over between calls, with `gram` and `memo`: the rows' residuals, weights
+    and curvatures (3, n), the columns' β and gradient (2, p), and their order, working set first.
+
+    Returns each solved value's β and summary, and the new `gram` and `memo`.
     """
-    gauge, descend, table, shape = penalty
-    balance, ceiling, spread, max_iter, guarded, median = limits
-    tau, beta, grad = state
-    p, n = xt.shape
-    train = masks[0]
-    count = train.sum()
-    terms = (count, balance, ceiling)
-    r, w, v, scratch = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    y, masks, gauge, descend, table, shape = problem
+    terms, spread, max_iter, guarded, median = limits
+    rows, columns, order = workspace
+    worth, tau, size, known, gram_tau, age = memo
+    r, w, v, beta, grad = rows[0], rows[1], rows[2], columns[0], columns[1]
+    p, train, count, cold = len(beta), masks[0], terms[0], worth == COLD
+    path, summary = np.empty((len(values), p)), np.empty((len(values), SUMMARY_WIDTH))
     violations = np.zeros((1, p))
     previous, slope, model = np.empty(p), np.empty(p), np.empty(p)
-    gram = hessian = np.empty((0, 0))
+    hessian, modelled = np.empty(gram.shape), 0
 
-    order, size = working_set.start(beta, table)
-    passes.residuals(xt, y, beta, order[:size], r)
+    if worth != FRESH or size > 2 * np.count_nonzero(beta) + _IDLE:
+        size, known, age = working_set.restart(beta, table, order), 0, _REFRESH
+    if worth != FRESH:
+        passes.residuals(xt, y, beta, order[:size], r)
     sums = passes.weigh(r, train, tau, w)
-    cold = p > 0 and np.isnan(grad[0])
-    if cold:
+    if worth != FRESH:
         passes.correlate(xt, w, r, 1 / count, order, grad)
-    known, gram_tau, age = 0, 0.0, 0
 
     for index, value in enumerate(values):
-        tol = tolerances[index]
         # Far from the solution the gradient says little of who will enter, and settling on too
         # few columns first can lead to a poorer local minimum.
         slack = 0.0 if cold and index == 0 else _SCREEN
@@ -113,16 +119,18 @@ def follow(
                 safe = failures > 1 or (cold and index == 0 and iterations <= _CAUTIOUS)
                 if safe or age >= _REFRESH or not 0.7 * tau < gram_tau < 1.4 * tau:
                     curvature.row_curvatures(r, w, tau, 1 / count, safe, v)
-                    known, gram_tau, age = 0, tau, 0
+                    known, modelled, gram_tau, age = 0, 0, tau, 0
                 if known < size:
                     if size + 3 > len(gram):
                         room = min(2 * size + 16, p + 3)
                         old, gram, hessian = gram, np.empty((room, room)), np.empty((room, room))
                         curvature.copy_corner(old, known, 1.0, gram)
                     passes.extend_gram(xt, v, work, known, gram)
+                    known = size
+                if modelled < size:
                     curvature.copy_corner(gram, size, damping, hessian)
                     curvature.add_feedback(hessian, grad, work, tau)
-                    known = size
+                    modelled = size
                 age += 1
                 if safe:
                     age = _REFRESH
@@ -150,7 +158,7 @@ def follow(
                 tau, sums = precision.improve(r, train, tau, terms, trial, w)
                 last, swing = swing, np.log(tau / before)
                 if guarded and _collapsed(beta, work, terms, sums[1]):
-                    return index
+                    return path[:index], summary[:index], gram, (STALE, tau, 0, 0, 0.0, 0)
                 passes.correlate(xt, w, r, 1 / count, work, grad)
                 for a, j in enumerate(work):
                     previous[a], slope[a] = beta[j] - previous[a], slope[a] - grad[j]
@@ -165,7 +173,7 @@ def follow(
         for j in range(p):
             path[index, j] = beta[j]
         summary[index, TAU] = tau
-        summary[index, LOSS] = _held_out_loss(r, masks[1], tau, median, scratch)
+        summary[index, LOSS] = _held_out_loss(r, masks[1], tau, median)
         summary[index, CONVERGED] = converged
         summary[index, ITERATIONS] = iterations
-    return len(values)
+    return path, summary, gram, (FRESH, tau, size, known, gram_tau, age)

@@ -8,6 +8,7 @@ from app.engine.results import Curve
 from app.engine.spec import Floats, Rule
 
 PATIENCE = 3
+_CLEAR_GAIN = 10
 
 
 def _summarise(losses: Floats) -> tuple[Floats, Floats]:
@@ -16,8 +17,19 @@ def _summarise(losses: Floats) -> tuple[Floats, Floats]:
     return mean, np.sqrt(((losses - mean) ** 2).sum(axis=0) / (folds * (folds - 1)))
 
 
+def _finished(mean: Floats, best: int, se: float) -> bool:
+    if len(mean) <= best + PATIENCE:
+        return False
+    if mean[-1] > mean[best] + se:
+        return True
+    # With many rows the far end is nearly flat, and is also where a value costs the most.
+    tail = mean[-PATIENCE - 1 :].tolist()
+    return bool(mean[best] < mean[0] - _CLEAR_GAIN * se) and tail == sorted(tail)
+
+
 def explore(values: Floats, losses_at: Callable[[int, int], Floats], stride: int) -> Curve:
-    """Go down `values` until three past the best and over a standard error above it.
+    """Go down `values` until three past the best, and either a standard error above it or, after
+    a clear gain, rising steadily.
 
     `losses_at(start, stop)` gives the losses (folds, values) of the next values, or of fewer
     when the path ends there. It is asked for at least `stride` of them at a time.
@@ -32,7 +44,7 @@ def explore(values: Floats, losses_at: Callable[[int, int], Floats], stride: int
         for index in range(start, len(mean)):
             if mean[index] < mean[best]:
                 best = index
-            if index >= best + PATIENCE and mean[index] > mean[best] + se[best]:
+            if _finished(mean[: index + 1], best, se[best]):
                 return Curve(values[: index + 1], mean[: index + 1], se[: index + 1])
         if len(mean) < stop:
             break

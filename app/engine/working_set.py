@@ -10,14 +10,13 @@ _FEWEST_ADMITTED = 12
 
 
 @kernel
-def start(beta: Floats, table: Floats) -> tuple[Ints, int]:
-    """All columns, those in a block with a non-zero coefficient first, and how many those are."""
+def restart(beta: Floats, table: Floats, order: Ints) -> int:
+    """Put the blocks with a non-zero coefficient first in `order`, and count their columns."""
     p = len(beta)
     live = np.zeros(p, np.bool_)
     for j in range(p):
         if beta[j] != 0:
             live[int(table[BLOCK, j])] = True
-    order = np.empty(p, np.int64)
     size = 0
     for j in range(p):
         if live[int(table[BLOCK, j])]:
@@ -28,7 +27,7 @@ def start(beta: Floats, table: Floats) -> tuple[Ints, int]:
         if not live[int(table[BLOCK, j])]:
             order[rest] = j
             rest += 1
-    return order, size
+    return size
 
 
 @kernel

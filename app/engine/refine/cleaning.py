@@ -73,7 +73,7 @@ def clean(task: Task, rows: Rows, start: Line) -> Cleaned:
     design.folds[:n] = remote
     path = Path(task, design, fold=1)
     centre, scale = _core(design.y[:n][~remote], -design.origin / design.unit)
-    path.theta[-1], path.tau = centre, 1 / max(scale, 1 / design.ceiling)
+    path.start_at(np.append(np.zeros(p), centre), 1 / max(scale, 1 / design.ceiling))
     level = 0.4 * np.sqrt(2 * np.log(max(p, 2)) / n)
     for _ in range(_ROUNDS):
         before = path.tau

@@ -31,7 +31,8 @@ def best_on_path(
     p, margin = len(vector), 4 * (per_coefficient + per_block)
     current, gradient, model = theta.copy(), vector.copy(), np.empty(p)
     violations, hessian = np.zeros((1, p)), np.empty((p, p))
-    order, size = working_set.start(current, table)
+    order = np.empty(p, np.int64)
+    size = working_set.restart(current, table, order)
     known, best, lowest, best_price, settled = 0, -1, np.inf, 0.0, False
     for index, value in enumerate(values):
         slack, converged = 0.95, False
