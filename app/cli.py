@@ -6,15 +6,22 @@ from typing import Annotated
 import typer
 
 from app import __version__
+from app.commands.demo import demo
+from app.commands.fit import fit
 from app.commands.keys import keys
 from app.commands.migrate import migrate
+from app.commands.predict import predict
 from app.commands.serve import serve
 from app.commands.study import study
 from app.commands.worker import worker
 from app.errors import Problem
+from app.wording import visible
 
 # Typer's own tracebacks can print local variables, and so keys and cells.
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+cli.command()(demo)
+cli.command()(fit)
+cli.command()(predict)
 cli.command()(serve)
 cli.command()(worker)
 cli.command()(migrate)
@@ -40,12 +47,18 @@ def _options(
 
 def main() -> None:
     try:
-        cli(prog_name="transl2e")
+        # Left to itself, Typer would print a mistake in the arguments as a box of several lines.
+        sys.exit(cli(prog_name="transl2e", standalone_mode=False))
+    except typer.TyperException as error:
+        # With no arguments at all, the help has been printed and there is nothing to add.
+        if message := getattr(error, "format_message", error.__str__)():
+            typer.echo(f"Error: {visible(message)}", err=True)
+        sys.exit(2)
     except Exception as error:
         from app.outages import as_outage
 
         problem = error if isinstance(error, Problem) else as_outage(error)
         if problem is None:
             raise
-        typer.echo(f"Error: {problem.detail}", err=True)
+        typer.echo(f"Error: {visible(problem.detail)}", err=True)
         sys.exit(1)

@@ -19,11 +19,14 @@ from app.jobs.events import Listener
 from app.jobs.metrics import JobCollector
 from app.jobs.waiting import Waiters
 from app.models import routes as models
+from app.reports import routes as reports
 from app.revision import watch_revision
 from app.settings import Settings
+from app.web import docs
 from app.web import routes as operations
 from app.web.context import Context
 from app.web.observer import Observer
+from app.web.openapi import describe_api
 from app.web.problems import handle_problems
 from app.web.routing import Route
 
@@ -37,6 +40,8 @@ ROUTERS = (
     jobs.router,
     aliases.router,
     inference.router,
+    reports.router,
+    docs.router,
 )
 
 
@@ -55,6 +60,7 @@ def create_app(
         title="TransL2E",
         version=__version__,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         # It would export exceptions' messages and rejected inputs, which hold users' data.
         telemetry={"logs": False},
@@ -72,4 +78,5 @@ def create_app(
         if not isinstance(route, Route):
             raise TypeError(f"{route} would skip the access check: use make_router")
         app.router.routes.append(route)
+    describe_api(app)
     return app

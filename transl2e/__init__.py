@@ -1,1 +1,37 @@
-"""The Python client of the TransL2E service."""
+"""A typed client for the TransL2E service. It needs only the service's URL."""
+
+from transl2e.answers import (
+    Alias,
+    Comparison,
+    ComparisonSummary,
+    Dataset,
+    Job,
+    Model,
+    ModelSummary,
+    Notice,
+    Prediction,
+    Selection,
+    Weight,
+)
+from transl2e.client import Client
+from transl2e.errors import ApiError, ClientError, JobFailed, Unreachable, WaitTimeout
+
+__all__ = [
+    "Alias",
+    "ApiError",
+    "Client",
+    "ClientError",
+    "Comparison",
+    "ComparisonSummary",
+    "Dataset",
+    "Job",
+    "JobFailed",
+    "Model",
+    "ModelSummary",
+    "Notice",
+    "Prediction",
+    "Selection",
+    "Unreachable",
+    "WaitTimeout",
+    "Weight",
+]

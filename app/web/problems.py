@@ -12,7 +12,6 @@ from starlette.types import Scope
 
 from app.errors import Invalid, Problem
 from app.web.responses import JsonResponse
-from app.web.schemas import InferenceError, ProblemDetails
 
 PROBLEM_JSON = "application/problem+json"
 ERROR_CODE = "transl2e.error_code"
@@ -23,7 +22,7 @@ def problem_response(scope: Scope, problem: Problem) -> Response:
     scope[ERROR_CODE] = problem.code
     # The detail may quote a name that came with half of a surrogate pair.
     detail = problem.detail.encode(errors="backslashreplace").decode()
-    if _is_inference(scope["path"]):
+    if is_inference(scope["path"]):
         return JsonResponse({"error": detail}, problem.status, problem.headers)
     body = {
         "type": "about:blank",
@@ -33,20 +32,6 @@ def problem_response(scope: Scope, problem: Problem) -> Response:
         "detail": detail,
     }
     return JsonResponse(body, problem.status, problem.headers, media_type=PROBLEM_JSON)
-
-
-def error_responses(path: str) -> dict[int | str, dict[str, Any]]:
-    """How the OpenAPI document describes the errors of routes under this path."""
-    media_type, shape = (
-        ("application/json", InferenceError)
-        if _is_inference(path)
-        else (PROBLEM_JSON, ProblemDetails)
-    )
-    content = {media_type: {"schema": shape.model_json_schema()}}
-    return {
-        "4XX": {"description": "The request was refused.", "content": content},
-        "5XX": {"description": "The service cannot answer now.", "content": content},
-    }
 
 
 def invalid_request(errors: Sequence[Mapping[str, Any]]) -> Invalid:
@@ -79,7 +64,7 @@ def handle_problems(app: FastAPI) -> None:
         return problem_response(request.scope, problem)
 
 
-def _is_inference(path: str) -> bool:
+def is_inference(path: str) -> bool:
     return f"{path}/".startswith("/v2/")
 
 

@@ -15,7 +15,6 @@ from app.access.roles import Role
 from app.errors import Forbidden, Invalid, NotFound
 from app.web.bodies import parse_json, read_body
 from app.web.context import REVISION, ROLE, context_of
-from app.web.problems import error_responses
 
 Access = Literal["public", "predict", "admin"]
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
@@ -83,7 +82,6 @@ def make_router(*, prefix: str = "", tag: str) -> APIRouter:
         prefix=prefix,
         tags=[tag],
         route_class=Route,
-        responses=error_responses(prefix),
         generate_unique_id_function=lambda route: route.name,
     )
 

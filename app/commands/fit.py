@@ -1,0 +1,101 @@
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from app.commands.files import check_readable, check_writable, explaining
+from app.commands.fit_flags import Names, Recipe, pairs, split_names
+from app.commands.flags import ApiKey, AsJson, Reading, Url, grouped, stated
+from app.errors import Invalid
+
+if TYPE_CHECKING:
+    from transl2e import Client, Dataset
+
+
+@grouped
+def fit(
+    table: Annotated[Path, typer.Argument(help="The target's table, or one with every cohort.")],
+    response: Annotated[str, typer.Option(help="The column to predict.")],
+    source: Annotated[
+        list[Path] | None, typer.Option(help="A table to borrow from. Repeat it for each.")
+    ] = None,
+    cohort: Annotated[
+        str | None, typer.Option(help="The column that tells the table's cohorts apart.")
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(help="The target's value in --cohort. The others are sources.")
+    ] = None,
+    only: Annotated[
+        Names, typer.Option(metavar="A,B", help="The values of --cohort to borrow from.")
+    ] = None,
+    where: Annotated[
+        Names, typer.Option(metavar="COLUMN=VALUE", help="Use only such rows, in every table.")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(help="Write the HTML report here.")] = None,
+    alias: Annotated[str | None, typer.Option(help="Point this alias at the model.")] = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    api_key: ApiKey = None,
+    *,
+    recipe: Recipe,
+    reading: Reading,
+) -> None:
+    """Fit a model to a target, borrowing the rows of the sources that help."""
+    if (cohort is None) != (target is None) or (only and cohort is None):
+        raise Invalid(
+            "invalid_flag",
+            "Give both --cohort, the column that names the cohorts, and --target, a value in it.",
+        )
+    paths = [table, *(source or ())]
+    check_readable(*paths)
+    check_writable(report, inputs=paths)
+    conditions: dict[str, list[str]] = {}
+    for column, value in pairs("--where", where):
+        conditions.setdefault(column, []).append(value)
+
+    from app.client import connect
+    from app.commands import display
+
+    with connect(url, api_key) as client:
+        with ExitStack() as on_failure, display.Meter() as meter:
+            datasets = []
+            for path in paths:
+                meter.say(f"Reading {path.name}")
+                with explaining(path):
+                    datasets.append(client.upload(path, **reading.options()))
+                on_failure.callback(_discard, client, datasets[-1])
+            mine, *others = (each.where(conditions) for each in datasets)
+            if cohort is not None:
+                split: Any = stated({"split_by": cohort, "only": split_names(only)})
+                others.insert(0, mine | split)
+                mine = datasets[0].where({**conditions, cohort: target})
+            fields = recipe.fields({column.name for column in datasets[0].columns})
+            model = client.fit(mine, others, response=response, on_progress=meter.follow, **fields)
+            on_failure.pop_all()
+
+        # Whatever goes wrong from here on, the model's id is still printed.
+        selection = client.selection(model)
+        try:
+            if report:
+                with explaining(report):
+                    client.report(model, report)
+            if alias is not None:
+                model.aliases.append(client.set_alias(alias, model).name)
+        finally:
+            for dataset in datasets:
+                display.warn(dataset.warnings, about=dataset.name)
+            display.warn(model.warnings)
+            if as_json:
+                display.print_json(model, selection=selection)
+            else:
+                display.print_fit(model, selection)
+        if report and not as_json:
+            display.say(f"The report is in {report}")
+
+
+def _discard(client: "Client", dataset: "Dataset") -> None:
+    from transl2e import ClientError
+
+    with suppress(ClientError):
+        client.delete_dataset(dataset)

@@ -1,0 +1,80 @@
+"""Works out what a comparison's report shows. The template puts it into words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.comparisons.schemas import Comparison, MethodScore, Score
+from app.engine.registry import METHODS
+from app.reports.html import render
+from app.reports.sketches import scaled
+
+MOST_DOTS = 100
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A score with the positions of its error and of one standard error on either side."""
+
+    score: Score
+    low: float
+    middle: float
+    high: float
+    splits: list[float]
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """The best method that uses the sources, against the best that does not."""
+
+    borrowing: MethodScore
+    alone: MethodScore
+    helps: bool
+    saving: float
+    """The share of the worse one's error that the better one avoids."""
+    margin: float
+    """The difference in standard errors."""
+
+
+def render_comparison(comparison: Comparison) -> str:
+    methods = sorted(comparison.methods, key=lambda each: each.mse)
+    sources = sorted(comparison.per_source or (), key=lambda each: each.mse)
+    every = [*methods, comparison.baseline]
+    split_top = max(max(score.split_mse[:MOST_DOTS]) for score in every)
+    return render(
+        "comparison.html",
+        comparison=comparison,
+        ranked=methods,
+        typical=min(methods, key=lambda each: each.median_absolute_error),
+        transfer=_transfer(methods) if comparison.request["sources"] else None,
+        bars=_bars(every, split_top),
+        split_top=split_top,
+        source_bars=_bars(sources, split_top),
+        most_dots=MOST_DOTS,
+    )
+
+
+def _bars(scores: Sequence[Score], split_top: float) -> list[Bar]:
+    top = max((score.mse + score.mse_se for score in scores), default=0) or 1
+    bars = []
+    for score in scores:
+        low, middle, high = scaled(score.mse + score.mse_se * np.arange(-1, 2), 0, top).tolist()
+        splits = scaled(score.split_mse[:MOST_DOTS], 0, split_top or 1).tolist()
+        bars.append(Bar(score, low, middle, high, splits))
+    return bars
+
+
+def _transfer(ranked: list[MethodScore]) -> Transfer | None:
+    known = [each for each in ranked if each.method in METHODS]
+    borrowing = next((each for each in known if METHODS[each.method].uses_sources), None)
+    alone = next((each for each in known if not METHODS[each.method].uses_sources), None)
+    if borrowing is None or alone is None:
+        return None
+    # The better of the two is the best of all, so the other's excess is their paired difference.
+    helps = borrowing.mse < alone.mse
+    worse = alone if helps else borrowing
+    if worse.excess_mse <= 0:
+        return Transfer(borrowing, alone, helps, 0, 0)
+    margin = worse.excess_mse / worse.excess_mse_se if worse.excess_mse_se else np.inf
+    return Transfer(borrowing, alone, helps, worse.excess_mse / worse.mse, margin)

@@ -1,0 +1,118 @@
+"""Turns paths, frames and rows into request bodies, without changing a value."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from io import BytesIO
+from os import PathLike
+from pathlib import Path
+from typing import Any, Protocol
+
+from transl2e.errors import ClientError
+
+
+class Frame(Protocol):
+    """A pandas or Polars frame."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+Table = str | PathLike[str] | bytes | Frame | Sequence[Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Body:
+    content: bytes | Path
+    """A file is streamed, and opened afresh for each attempt."""
+    media_type: str = "application/octet-stream"
+    name: str | None = None
+
+
+def json_body(value: Any) -> Body:
+    return Body(json.dumps(_plain(value)).encode(), "application/json")
+
+
+def table_body(table: Table) -> Body:
+    if isinstance(table, bytes):
+        return Body(table)
+    if isinstance(table, str | PathLike):
+        path = Path(table).expanduser()
+        # A pipe can be read only once, and a retry needs the bytes again.
+        content = path if path.is_file() else path.read_bytes()
+        return Body(content, name=path.name.encode(errors="replace").decode()[-200:])
+    if isinstance(table, Sequence):
+        return json_body({"rows": table})
+    if not hasattr(type(table), "columns"):
+        raise TypeError(
+            f"A {type(table).__name__} is not a table. Give a path, a file's bytes, a pandas or "
+            "Polars frame, or a list with a dict for each row."
+        )
+    return Body(_parquet(table))
+
+
+def _plain(value: Any) -> Any:
+    """JSON's own types. NaN is a missing cell; an infinity is spelt out, to be refused by row."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): _plain(each) for name, each in value.items()}
+    if isinstance(value, Sequence | set | frozenset):
+        return [_plain(each) for each in value]
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Decimal):
+        return _plain(float(value))
+    if type(value).__name__ == "datetime64":
+        # At NumPy's finest unit, `tolist` would give a count of nanoseconds.
+        return _plain(value.astype("datetime64[us]").item())
+    for method in ("tolist", "to_list"):
+        if hasattr(value, method):
+            return _plain(getattr(value, method)())
+    return str(value)
+
+
+def _parquet(frame: Any) -> bytes:
+    """Parquet keeps what CSV would lose: the types, and the text `NA` apart from a gap."""
+    import polars as pl
+
+    if isinstance(frame, pl.LazyFrame):
+        frame = frame.collect()
+    elif not isinstance(frame, pl.DataFrame):
+        frame = pl.DataFrame(_pandas_columns(frame))
+    buffer = BytesIO()
+    frame.write_parquet(buffer)
+    return buffer.getvalue()
+
+
+def _pandas_columns(frame: Any) -> dict[str, Any]:
+    """Column by column, since both libraries' own conversions need PyArrow."""
+    import polars as pl
+
+    # A named level of the index is data. An unnamed one only labels the rows.
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    given = [*((name, frame.index.get_level_values(name)) for name in levels), *frame.items()]
+    columns: dict[str, pl.Series] = {}
+    for label, column in given:
+        if (name := str(label)) in columns:
+            raise ClientError(
+                "duplicate_column", f"The frame has two columns named {name!r}. Rename one."
+            )
+        if type(column.dtype).__module__.startswith("numpy") and column.dtype.kind in "fiubM":
+            columns[name] = pl.Series(column.to_numpy(), nan_to_null=True)
+            continue
+        cells = column.astype(object).where(column.notna(), None).tolist()
+        cells = [cell if isinstance(cell, float | date) else _plain(cell) for cell in cells]
+        kinds = {type(cell) for cell in cells if cell is not None}
+        if len(kinds) > 1 and not kinds <= {int, float}:
+            # As text, the service can name the row that does not belong.
+            cells = [None if cell is None else str(cell) for cell in cells]
+        columns[name] = pl.Series(cells, dtype=pl.Float64 if kinds == {int, float} else None)
+    return columns
