@@ -1,6 +1,6 @@
-"""The engine alone. A time is the mean over five seeds of the best of three runs."""
+"""The engine alone. Cases take turns, so that a slow spell of the machine falls on all of them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -15,66 +15,95 @@ from benchmarks import peers
 from benchmarks.measure import Row, accuracy, duration, timed
 
 SEEDS = range(5)
+ROUNDS = 5
 DEFAULT = Design()
+
+Case = tuple[Design, Callable[[Sample], tuple[float, Floats]]]
+"""The data, and a function from a sample to its time and coefficients."""
 
 
 @dataclass(frozen=True)
 class Timing:
     seconds: float
+    """The mean over the seeds of the best round."""
     fits: list[tuple[Sample, Floats]]
 
-    def row(self, what: str, unit: float, name: str = "×", must: str = "", aim: str = "") -> Row:
-        figure = f"{self.seconds / unit:.2f} {name} ({duration(self.seconds)})"
+    def row(self, what: str, unit: "Timing", name: str = "×", must: str = "", aim: str = "") -> Row:
+        figure = f"{self.seconds / unit.seconds:.2f} {name} ({duration(self.seconds)})"
         return Row(what, figure, must, aim, accuracy(self.fits))
 
 
-@cache
-def ours(design: Design = DEFAULT, **arguments: Any) -> Timing:
-    samples = [simulate(design, seed) for seed in SEEDS]
-    runs = [timed(lambda s=s: fit(s.target, s.sources, **arguments), 3) for s in samples]
-    fits = [(sample, run[1].coefficients) for sample, run in zip(samples, runs, strict=True)]
-    return Timing(float(np.mean([seconds for seconds, _ in runs])), fits)
+def ours(design: Design = DEFAULT, **arguments: Any) -> Case:
+    return design, lambda s: timed(lambda: fit(s.target, s.sources, **arguments).coefficients)
+
+
+def theirs(solver: peers.Solver) -> Case:
+    return DEFAULT, lambda sample: peers.solve_all(solver, sample)
+
+
+def race(*cases: Case) -> list[Timing]:
+    best = np.full((len(cases), len(SEEDS)), np.inf)
+    fits: list[list[tuple[Sample, Floats]]] = [[] for _ in cases]
+    for seed in SEEDS:
+        samples = [simulate(design, seed) for design, _ in cases]
+        for turn in range(ROUNDS):
+            for k, (_, run) in enumerate(cases):
+                seconds, coefficients = run(samples[k])
+                best[k, seed] = min(best[k, seed], seconds)
+                if turn == 0:
+                    fits[k].append((samples[k], coefficients))
+    return [Timing(float(times.mean()), each) for times, each in zip(best, fits, strict=True)]
 
 
 @cache
-def theirs(solver: peers.Solver, repeats: int = 3) -> Timing:
-    samples = [simulate(DEFAULT, seed) for seed in SEEDS]
-    solver(samples[0].target.x, samples[0].target.y)  # skglm compiles on its first fit.
-    runs = [peers.solve_all(solver, sample, repeats) for sample in samples]
-    fits = [(sample, run[1]) for sample, run in zip(samples, runs, strict=True)]
-    return Timing(float(np.mean([seconds for seconds, _ in runs])), fits)
-
-
 def yardstick() -> float:
-    return theirs(peers.least_squares).seconds
+    return race(theirs(peers.least_squares))[0].seconds
 
 
 def speed() -> Iterator[Row]:
-    y = yardstick()
-    yield theirs(peers.least_squares).row("The yardstick: scikit-learn's `LassoCV`", y, "Y")
-    yield ours().row("`trans_l2e`, one thread", y, "Y", "0.5 Y", "0.2 Y")
-    yield ours(options=Options("paper")).row("`trans_l2e`, paper preset", y, "Y")
-    plus = ours(method="trans_l2e_plus")
-    yield plus.row("`trans_l2e_plus` over `trans_l2e`", ours().seconds, must="2 ×")
-    yield theirs(peers.huber, 1).row("skglm's Huber lasso, same problems", y, "Y")
+    y, huber, base, paper, plus = race(
+        theirs(peers.least_squares),
+        theirs(peers.huber),
+        ours(),
+        ours(options=Options("paper")),
+        ours(method="trans_l2e_plus"),
+    )
+    yield y.row("The yardstick: scikit-learn's `LassoCV`", y, "Y")
+    yield huber.row("skglm's Huber lasso, same problems", y, "Y")
+    yield base.row("`trans_l2e`, one thread", y, "Y", "0.5 Y", "0.2 Y")
+    yield paper.row("`trans_l2e`, paper preset", y, "Y")
+    yield plus.row("`trans_l2e_plus` over `trans_l2e`", base, must="2 ×")
 
 
 def scaling() -> Iterator[Row]:
-    base, tall = ours().seconds, Design(target_rows=2000, source_rows=4000)
-    yield ours(tall).row("Ten times the rows", base, must="11 ×", aim="7 ×")
-    yield ours(Design(sources=50)).row("Ten times the sources", base, must="11 ×", aim="7 ×")
-    yield ours(Design(features=1000)).row("Ten times the features", base, must="6 ×", aim="3 ×")
-    one, two = ours(tall), ours(tall, threads=2)
+    tall = Design(target_rows=2000, source_rows=4000)
+    base, one, two, many, wide = race(
+        ours(),
+        ours(tall),
+        ours(tall, threads=2),
+        ours(Design(sources=50)),
+        ours(Design(features=1000)),
+    )
+    yield one.row("Ten times the rows", base, must="11 ×", aim="7 ×")
+    yield many.row("Ten times the sources", base, must="11 ×", aim="7 ×")
+    yield wide.row("Ten times the features", base, must="6 ×", aim="3 ×")
     same = all(np.array_equal(a[1], b[1]) for a, b in zip(one.fits, two.fits, strict=True))
     figure = f"{one.seconds / two.seconds:.2f} × faster, {'the same' if same else 'ANOTHER'} model"
     yield Row("Two threads, ten times the rows", figure, "1.6 ×", "1.9 ×", accuracy(two.fits))
 
 
-def structures() -> Iterator[Row]:
+def _structure(kind: str) -> StructureSpec:
     """Groups are tens of features, and the order runs over all features, falling if monotone."""
-    groups = tuple(tuple(range(j, j + 10)) for j in range(0, DEFAULT.features, 10))
-    for kind in list(STRUCTURES)[1:]:
-        direction = "decreasing" if kind == "isotonic" else None
-        ordered = tuple(range(DEFAULT.features))
-        structure = StructureSpec(kind, groups=groups, ordered=ordered, direction=direction)
-        yield ours(structure=structure).row(f"`{kind}` over the lasso", ours().seconds, must="10 ×")
+    features = range(DEFAULT.features)
+    return StructureSpec(
+        kind,
+        groups=tuple(tuple(features[j : j + 10]) for j in features[::10]),
+        ordered=tuple(features),
+        direction="decreasing" if kind == "isotonic" else None,
+    )
+
+
+def structures() -> Iterator[Row]:
+    lasso, *others = race(*(ours(structure=_structure(kind)) for kind in STRUCTURES))
+    for kind, timing in zip(list(STRUCTURES)[1:], others, strict=True):
+        yield timing.row(f"`{kind}` over the lasso", lasso, must="10 ×")

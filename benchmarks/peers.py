@@ -52,11 +52,11 @@ def huber(x: Floats, y: Floats) -> Floats:
     return list(path(x, y, alphas[: np.argmin(losses) + 1]))[-1][1]
 
 
-def solve_all(solver: Solver, sample: Sample, repeats: int = 1) -> tuple[float, Floats]:
+def solve_all(solver: Solver, sample: Sample) -> tuple[float, Floats]:
     """The time on one thread, without building the problems, and the last one's coefficients."""
     total = 0.0
     with threadpool_limits(1):
         for x, y in _problems(sample):
-            seconds, coefficients = timed(lambda x=x, y=y: solver(x, y), repeats)
+            seconds, coefficients = timed(lambda x=x, y=y: solver(x, y))
             total += seconds
     return total, coefficients

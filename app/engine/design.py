@@ -2,19 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from app.engine import passes
-from app.engine.compiled import address, kernel
+from app.engine.compiled import address
 from app.engine.scale import Spread
-from app.engine.spec import Bools, Floats, Ints
+from app.engine.spec import Bools, Floats
+from app.engine.stacking import single_precision, stack
 from app.engine.structures.base import NORM, Penalty, PenaltyMaker, Units
 from app.engine.task import Rows, Task
-
-Number = TypeVar("Number", np.float32, np.float64)
 
 _HUGE = 1e100
 """Scaled responses are clipped here, so that no square overflows."""
@@ -34,63 +31,6 @@ class Line:
         return Line(self.intercept + other.intercept, self.coefficients + other.coefficients)
 
 
-@kernel
-def _gather(source: Floats, index: Ints, start: int, xt: Floats) -> None:
-    first = np.uint64(start)
-    for j in range(len(source)):
-        if len(index) == source.shape[1]:
-            for i in range(np.uint64(len(index))):
-                xt[j, first + i] = source[j, i]
-        else:
-            for i in range(np.uint64(len(index))):
-                xt[j, first + i] = source[j, np.uint64(index[i])]
-
-
-@kernel
-def standardise(xt: Floats, n: int, centre: bool, scale: bool) -> tuple[Floats, Floats]:
-    """Centre and scale the first n entries of each row in place. Returns the means and spreads.
-
-    A row that varies only by rounding error becomes zero, and has no spread.
-    """
-    means, spreads = np.zeros(len(xt)), np.zeros(len(xt))
-    for j in range(len(xt)):
-        total = size = 0.0
-        for i in range(n):
-            total += xt[j, i]
-            size += abs(xt[j, i])
-        mean, size = total / n if centre else 0.0, size / n
-        inverse, squares = 1 / size if size > 1e-300 else 0.0, 0.0
-        for i in range(n):
-            squares += ((xt[j, i] - mean) * inverse) ** 2
-        spread = size * np.sqrt(squares / n) if squares > 1e-26 * n else 0.0
-        factor = 0.0 if spread == 0 else 1 / spread if scale else 1.0
-        for i in range(n):
-            xt[j, i] = (xt[j, i] - mean) * factor
-        means[j], spreads[j] = mean, spread
-    return means, spreads
-
-
-def aligned(rows: int, width: int, kind: type[Number]) -> NDArray[Number]:
-    """An empty matrix that starts on a cache line: a load that straddles two costs double."""
-    size = rows * width * np.dtype(kind).itemsize
-    buffer = np.empty(size + 64, np.uint8)
-    skip = -buffer.ctypes.data % 64
-    return buffer[skip : skip + size].view(kind).reshape(rows, width)
-
-
-def stack(parts: Sequence[Rows], spare_rows: int = 0) -> tuple[Floats, int]:
-    """The transposed features of all `parts`, padded with zeros, and the true number of rows."""
-    n, p = sum(len(part.index) for part in parts), parts[0].cohort.x.shape[1]
-    width = -(-n // passes.LANES) * passes.LANES
-    xt = aligned(p + spare_rows, width, np.float64)
-    xt[:, n:] = 0
-    start = 0
-    for part in parts:
-        _gather(part.cohort.x.T, part.index, start, xt)
-        start += len(part.index)
-    return xt, n
-
-
 class Design:
     """The solver's problem: `xt` (coordinates, padded rows), whose last row is the intercept's."""
 
@@ -99,11 +39,10 @@ class Design:
     ) -> None:
         """With a `base`, the response is what that model leaves unexplained."""
         self.intercept = task.intercept
-        xt, self.n = stack(parts, spare_rows=1)
-        p = len(xt) - 1
-        self._means, spreads = standardise(xt[:p], self.n, task.intercept, task.standardize)
-        self.spreads = spreads
-        scales = np.where(spreads > 0, spreads, 1.0) if task.standardize else np.ones(p)
+        rows = stack(task, parts, centre=task.intercept, scale=task.standardize)
+        xt, spreads = rows.xt, rows.spreads
+        self.n, self._means, self.spreads = rows.n, rows.means, spreads
+        scales = np.where(spreads > 0, spreads, 1.0) if task.standardize else np.ones(len(spreads))
 
         y = np.concatenate([part.y for part in parts])
         self.response = start = Spread.of(y)
@@ -124,8 +63,7 @@ class Design:
         self.rough_xt: passes.Matrix = self.xt
         """For all but the last solve, which alone needs every digit."""
         if np.all(np.abs(np.log10(self.table[NORM])) < 20):
-            self.rough_xt = aligned(len(self.xt), self.xt.shape[1], np.float32)
-            self.rough_xt[:] = self.xt
+            self.rough_xt = single_precision(task, self.xt)
         self.kernels = address(self.penalty.gauge), address(self.penalty.descend)
         self.folds = np.full(len(self.y), -1, np.int32)
         self.folds[: self.n] = np.concatenate([part.folds[part.index] for part in parts])

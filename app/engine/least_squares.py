@@ -10,11 +10,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
 from app.engine import tuning
-from app.engine.design import Line, stack, standardise
+from app.engine.design import Line
 from app.engine.regression import out_of_fold
 from app.engine.results import CohortResult, Curve, FitResult, Notice, Step
 from app.engine.scale import Spread, holdout_errors
 from app.engine.spec import Floats, Rule
+from app.engine.stacking import stack
 from app.engine.task import Rows, Task
 
 _RELATIVE_LAMBDAS = np.geomspace(1, 1e-4, 45)
@@ -55,10 +56,10 @@ class Scaled:
     def __init__(self, task: Task, parts: Sequence[Rows]) -> None:
         self.intercept = task.options.intercept is not False
         scale = task.options.standardize is not False
-        xt, n = stack(parts)
-        self._means, spreads = standardise(xt, n, self.intercept, scale)
-        self._scales = np.where(spreads > 0, spreads, 1.0) if scale else np.ones(len(xt))
-        self.x = xt[:, :n].T
+        rows = stack(task, parts, centre=self.intercept, scale=scale)
+        self._means, spreads = rows.means, rows.spreads
+        self._scales = np.where(spreads > 0, spreads, 1.0) if scale else np.ones(len(spreads))
+        self.x = rows.xt[:-1, : rows.n].T
         self.y = np.concatenate([part.y for part in parts])
         self.folds = np.concatenate([part.folds[part.index] for part in parts])
 
@@ -125,7 +126,7 @@ def lasso(
     paths = [_Path(x[~rows], y[~rows], data.intercept) for rows in held]
     pieces = []
 
-    def losses_at(start: int, stop: int) -> Floats:
+    def losses_at(start: int, stop: int, _: Curve) -> Floats:
         solved = [path.advance(values[start:stop], 1e-4) for path in paths]
         pieces.append(np.array([np.column_stack(each) for each in solved]))
         return np.array(

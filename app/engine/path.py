@@ -3,9 +3,10 @@
 import numpy as np
 
 from app.engine import solver
-from app.engine.design import Design, aligned
+from app.engine.design import Design
 from app.engine.precision import BALANCE, discounted_balance
 from app.engine.spec import Floats
+from app.engine.stacking import aligned
 from app.engine.task import Task
 
 NO_COEFFICIENTS = 1e30

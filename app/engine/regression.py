@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.engine import solver, tuning
+from app.engine import tuning
 from app.engine.design import Design, Line
 from app.engine.path import NO_COEFFICIENTS, Path
 from app.engine.results import Curve, Notice, Step
 from app.engine.scale import OUTLIER_Z
+from app.engine.search import Search
 from app.engine.spec import Bools, Floats, Rule
-from app.engine.structures.base import BLOCK, LOWER, NORM, WEIGHT, PenaltyMaker
+from app.engine.structures.base import LOWER, NORM, WEIGHT, PenaltyMaker
 from app.engine.task import Rows, Task
+from app.engine.working_set import largest_lambda
 
 _PAPER_LAMBDAS = np.geomspace(10, 1e-4, 20)
 _RELATIVE_LAMBDAS = np.geomspace(1, 1e-3, 30)
-_WORTH_THREADS = 100_000
-"""The matrix size from which a fold takes longer than handing it to a thread."""
 
 _HELD = Notice(
     "precision_held",
@@ -63,15 +63,6 @@ class Regression:
         )
 
 
-def largest_lambda(gradient: Floats, table: Floats) -> float:
-    """The smallest λ at which no penalised block leaves zero."""
-    penalised = table[WEIGHT] > 0
-    pull = np.where(table[LOWER] < 0, gradient, np.maximum(gradient, 0))
-    blocks = table[BLOCK].astype(np.int64)
-    norms = np.sqrt(np.bincount(blocks, pull * pull))[blocks]
-    return float(np.max(norms[penalised] / table[WEIGHT, penalised], initial=0)) * (1 + 1e-5)
-
-
 def _candidates(task: Task, design: Design, whole: Path) -> Floats:
     """The tuning values in the solver's units, from the simplest model on."""
     if design.penalty.sizes is not None:
@@ -87,30 +78,6 @@ def _candidates(task: Task, design: Design, whole: Path) -> Floats:
     if np.max(np.abs(whole.gradient) / design.table[NORM]) < 1e-10 * design.spread:
         return np.array([largest])
     return largest * _RELATIVE_LAMBDAS
-
-
-def _cross_validate(
-    task: Task, design: Design, values: Floats, *, forced: bool
-) -> tuple[Curve, Floats]:
-    """The curve, and each fold's coordinates (folds, values, coordinates) along it."""
-    paths = [Path(task, design, fold) for fold in range(task.folds)]
-    pieces: list[Floats] = []
-
-    def losses_at(start: int, stop: int) -> Floats:
-        def advance(path: Path) -> tuple[Floats, Floats]:
-            thetas, summary = path.advance(values[start:stop], forced=forced)
-            if start == 0 and len(thetas) == 0:
-                return path.advance(values[start:stop], forced=True)
-            return thetas, summary
-
-        threaded = design.xt.size >= _WORTH_THREADS
-        solved = task.workers.map(advance, paths) if threaded else list(map(advance, paths))
-        count = min(len(thetas) for thetas, _ in solved)
-        pieces.append(np.array([thetas[:count] for thetas, _ in solved]))
-        return np.array([summary[:count, solver.LOSS] for _, summary in solved])
-
-    curve = tuning.explore(values, losses_at, stride=len(values) if forced else 2)
-    return curve, np.concatenate(pieces, axis=1)
 
 
 def _exact_fit(design: Design, whole: Path) -> tuple[Floats, float] | None:
@@ -150,15 +117,14 @@ def regress(
     values = _candidates(task, design, whole)
     tuned = len(values) > 1 and design.penalty.tuned
 
-    curve, fold_thetas, chosen = None, np.empty((0, 0, 0)), len(values) - 1
+    search = Search(task, design, whole, values)
+    curve, chosen = None, len(values) - 1
     if tuned:
-        curve, fold_thetas = _cross_validate(task, design, values, forced=False)
+        curve = search.cross_validate(rule)
         chosen = tuning.choose(curve, rule)
     elif keep_folds:
-        fold_thetas = _cross_validate(task, design, values, forced=True)[1]
-    solved = len(whole.advance(values[: chosen + 1], forced=not tuned)[0])
-    chosen = max(solved - 1, 0)
-    whole.advance(values[chosen : chosen + 1], exact=True, forced=True)
+        search.cross_validate(None)
+    chosen = search.settle(chosen, forced=not tuned)
 
     theta, tau, value = whole.theta, whole.tau, float(values[chosen])
     counted = design.penalty.sizes is not None
@@ -176,7 +142,7 @@ def regress(
         parameter="k" if counted else "lambda",
         curve=curve,
         z=tau * design.residuals(theta),
-        fold_lines=tuple(design.line(each[chosen]) for each in fold_thetas) if keep_folds else (),
+        fold_lines=tuple(map(design.line, search.fold_thetas(chosen))) if keep_folds else (),
         warnings=(_HELD,) if whole.held else (),
     )
 

@@ -81,17 +81,18 @@ def follow(
     path, summary = np.empty((len(values), p)), np.empty((len(values), SUMMARY_WIDTH))
     violations = np.zeros((1, p))
     previous, slope, model = np.empty(p), np.empty(p), np.empty(p)
-    hessian, modelled = np.empty(gram.shape), 0
+    hessian = np.empty(gram.shape)
 
-    if worth != FRESH or size > 2 * np.count_nonzero(beta) + _IDLE:
-        size, known, age = working_set.restart(beta, table, order), 0, _REFRESH
-    if worth != FRESH:
-        passes.residuals(xt, y, beta, order[:size], r)
-    sums = passes.weigh(r, train, tau, w)
-    if worth != FRESH:
-        passes.correlate(xt, w, r, 1 / count, order, grad)
-
+    # Only the workspace links one value to the next, so splitting a call in two changes no bit.
     for index, value in enumerate(values):
+        fresh = index > 0 or worth == FRESH
+        if not fresh or size > 2 * np.count_nonzero(beta) + _IDLE:
+            size, known, age = working_set.restart(beta, table, order), 0, _REFRESH
+        if not fresh:
+            passes.residuals(xt, y, beta, order[:size], r)
+        sums, modelled = passes.weigh(r, train, tau, w), 0
+        if not fresh:
+            passes.correlate(xt, w, r, 1 / count, order, grad)
         # Far from the solution the gradient says little of who will enter, and settling on too
         # few columns first can lead to a poorer local minimum.
         slack = 0.0 if cold and index == 0 else _SCREEN

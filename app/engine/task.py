@@ -10,6 +10,9 @@ from app.engine.spec import DEFAULT_FOLDS, Cohort, Floats, Ints, Options, Progre
 from app.engine.structures.base import Structure
 from app.engine.workers import Workers
 
+_WORTH_THREADS = 100_000
+_SERIAL = Workers()
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -38,6 +41,12 @@ class Task:
     workers: Workers = field(default_factory=Workers)
     progress: Progress = lambda stage, fraction: None
 
+    _dealt: dict[tuple[str, int], Rows] = field(default_factory=dict)
+
+    def workers_for(self, cells: int) -> Workers:
+        """No threads for a matrix so small that handing work over takes longer than doing it."""
+        return self.workers if cells >= _WORTH_THREADS else _SERIAL
+
     @property
     def paper(self) -> bool:
         return self.options.preset == "paper"
@@ -61,6 +70,10 @@ class Task:
 
     def rows(self, cohort: Cohort, folds: int | None = None) -> Rows:
         """All of a cohort, dealt evenly into folds that are the same in every step."""
-        stream, n, folds = self.stream(cohort.name, "folds"), len(cohort.y), folds or self.folds
-        # The random first fold keeps many one-row sources from landing together.
-        return Rows(cohort, (stream.permutation(n) + stream.integers(folds)) % folds, np.arange(n))
+        n, folds = len(cohort.y), folds or self.folds
+        if (cohort.name, folds) not in self._dealt:
+            stream = self.stream(cohort.name, "folds")
+            # The random first fold keeps many one-row sources from landing together.
+            dealt = (stream.permutation(n) + stream.integers(folds)) % folds
+            self._dealt[cohort.name, folds] = Rows(cohort, dealt, np.arange(n))
+        return self._dealt[cohort.name, folds]

@@ -27,19 +27,19 @@ def _finished(mean: Floats, best: int, se: float) -> bool:
     return bool(mean[best] < mean[0] - _CLEAR_GAIN * se) and tail == sorted(tail)
 
 
-def explore(values: Floats, losses_at: Callable[[int, int], Floats], stride: int) -> Curve:
+def explore(values: Floats, losses_at: Callable[[int, int, Curve], Floats], stride: int) -> Curve:
     """Go down `values` until three past the best, and either a standard error above it or, after
     a clear gain, rising steadily.
 
-    `losses_at(start, stop)` gives the losses (folds, values) of the next values, or of fewer
-    when the path ends there. It is asked for at least `stride` of them at a time.
+    `losses_at(start, stop, curve so far)` gives the losses (folds, values) of the next values, or
+    of fewer when the path ends there. It is asked for at least `stride` of them at a time.
     """
     mean, se = np.empty(0), np.empty(0)
     best = 0
     while len(mean) < len(values):
         start = len(mean)
         stop = min(max(best + PATIENCE + 1, start + stride), len(values))
-        new_mean, new_se = _summarise(losses_at(start, stop))
+        new_mean, new_se = _summarise(losses_at(start, stop, Curve(values[:start], mean, se)))
         mean, se = np.concatenate([mean, new_mean]), np.concatenate([se, new_se])
         for index in range(start, len(mean)):
             if mean[index] < mean[best]:

@@ -2,6 +2,7 @@
 threads never changes a result."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -14,47 +15,55 @@ class Workers:
     """A `map` that may be nested: a thread with no source left helps with another's folds."""
 
     def __init__(self, threads: int = 1) -> None:
-        self.threads = threads
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
-        self._spare = threading.Semaphore(threads - 1)
+        self._pool = ThreadPoolExecutor(threads)
+        self._spare, self._lock = threads - 1, threading.Lock()
 
     def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown()
+        self._pool.shutdown()
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        if self._pool is None or len(items) < 2:
-            return [function(item) for item in items]
         results: dict[int, Result] = {}
-        waiting = list(reversed(range(len(items))))
+
+        def step(index: int) -> bool:
+            results[index] = function(items[index])
+            return False
+
+        self.take_turns(step, range(len(items)))
+        return [results[index] for index in range(len(items))]
+
+    @property
+    def idle(self) -> bool:
+        """Whether a thread is free just now."""
+        return self._spare > 0
+
+    def take_turns(self, step: Callable[[Item], bool], items: Sequence[Item]) -> None:
+        """Step each item until `step` returns False. Short steps let the threads end together."""
+        waiting, running = deque(items), 1
 
         def work() -> None:
-            while True:
-                try:
-                    index = waiting.pop()
-                except IndexError:
-                    return
-                results[index] = function(items[index])
-
-        # The last thread to finish keeps the caller's place, and the others give theirs up.
-        running, lock = [1], threading.Lock()
-
-        def share() -> None:
+            nonlocal running
             try:
-                work()
-            finally:
+                while waiting:
+                    try:
+                        item = waiting.popleft()
+                    except IndexError:
+                        break
+                    if step(item):
+                        waiting.append(item)
+            except BaseException:
                 waiting.clear()
-                with lock:
-                    running[0] -= 1
-                    if running[0]:
-                        self._spare.release()
+                raise
+            finally:
+                # The last thread to finish keeps the caller's place, and the others give theirs up.
+                with self._lock:
+                    running -= 1
+                    self._spare += running > 0
 
-        helpers = 0
-        while helpers < len(items) - 1 and self._spare.acquire(blocking=False):
-            helpers += 1
-        running[0] += helpers
-        futures = [self._pool.submit(share) for _ in range(helpers)]
-        share()
+        with self._lock:
+            helpers = max(min(self._spare, len(items) - 1), 0)
+            self._spare -= helpers
+            running += helpers
+        futures = [self._pool.submit(work) for _ in range(helpers)]
+        work()
         for future in futures:
             future.result()
-        return [results[index] for index in range(len(items))]

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.engine.compiled import kernel
 from app.engine.spec import Floats, Ints
-from app.engine.structures.base import BLOCK, NORM
+from app.engine.structures.base import BLOCK, LOWER, NORM, WEIGHT
 
 _FEWEST_ADMITTED = 12
 
@@ -28,6 +28,19 @@ def restart(beta: Floats, table: Floats, order: Ints) -> int:
             order[rest] = j
             rest += 1
     return size
+
+
+@kernel
+def largest_lambda(gradient: Floats, table: Floats) -> float:
+    """The smallest λ at which no penalised block leaves zero."""
+    largest = squares = 0.0
+    for j, pull in enumerate(gradient):
+        if j and table[BLOCK, j] != table[BLOCK, j - 1]:
+            squares = 0.0
+        if table[WEIGHT, j] > 0 and (pull > 0 or table[LOWER, j] < 0):
+            squares += pull * pull
+            largest = max(largest, np.sqrt(squares) / table[WEIGHT, j])
+    return largest * (1 + 1e-5)
 
 
 @kernel

@@ -42,13 +42,18 @@ def test_equal_weights_have_no_distance_and_disjoint_ones_the_most():
 def curve_of(means, stride=2):
     losses = np.array(means) + np.array([[-1.0], [1.0]])  # A standard error of 1.
     values = np.arange(len(means), dtype=float)
-    return tuning.explore(values, lambda start, stop: losses[:, start:stop], stride)
+    return tuning.explore(values, lambda start, stop, _: losses[:, start:stop], stride)
 
 
 @pytest.mark.parametrize("stride", [1, 2, 30])
 def test_the_path_stops_three_past_the_best_and_a_standard_error_above(stride):
     assert len(curve_of([9, 5, 7, 7, 7, 0, 0], stride).mean) == 5
     assert len(curve_of([9, 5, 7, 7, 5.5, 5.5, 7, 0], stride).mean) == 7
+
+
+def test_after_a_clear_gain_a_steady_rise_stops_the_path_too():
+    assert len(curve_of([30, 5, 5.1, 5.2, 5.3, 5.4]).mean) == 5
+    assert len(curve_of([6, 5, 5.1, 5.2, 5.3, 0]).mean) == 6
 
 
 def test_the_one_standard_error_rule_stops_at_the_first_value_outside():

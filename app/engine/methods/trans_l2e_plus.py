@@ -8,7 +8,7 @@ import numpy as np
 from app.engine.design import Line
 from app.engine.methods import trans_l2e
 from app.engine.refine import choice
-from app.engine.refine.candidates import Candidates, Target
+from app.engine.refine.candidates import Candidates, Menu, Target
 from app.engine.refine.cleaning import Cleaned, clean, overshoots, with_tail
 from app.engine.refine.evidence import Evidence, Spectrum
 from app.engine.refine.space import Space
@@ -18,6 +18,8 @@ from app.engine.spec import Bools, Floats
 from app.engine.task import Task
 
 _FIRST_SHARE = 0.6
+_FIRST_ROUND = Menu(shifts=(0.003,))
+"""The first round only finds a model to measure from, so a short list will do."""
 _NOTHING_ADDED = Notice(
     "no_transfer", "The sources added nothing to the target's own rows, so the model uses none."
 )
@@ -50,18 +52,17 @@ class _Refinement:
         self._floor = self._response.least_noise
 
     def _spectra(self, rows: Sequence[Bools]) -> list[Spectrum]:
-        space = self._space
         return self._task.workers.map(
-            lambda part: Spectrum.of(part, space.columns, space.scales, space.unit),
+            lambda part: Spectrum.of(self._task, part, self._space),
             [s.rows.keep(np.flatnonzero(r)) for s, r in zip(self._sources, rows, strict=True)],
         )
 
     def _candidates(
-        self, spectra: list[Spectrum], rows: Bools, deviation: float, ways: tuple[bool, ...]
+        self, spectra: list[Spectrum], rows: Bools, deviation: float, menu: Menu
     ) -> Candidates:
         noise = (max(deviation, self._floor) / self._space.unit) ** 2
         evidence = Evidence(spectra, self._space.scaled(self._line.coefficients), noise)
-        return Candidates(self._target, evidence, rows, noise, ways)
+        return Candidates(self._target, evidence, rows, noise, menu)
 
     def _judged(self, residuals: Floats) -> Cleaned:
         """The target, cleaned afresh by out-of-fold residuals in the space's unit."""
@@ -71,16 +72,18 @@ class _Refinement:
 
     def blends(self) -> list[_Blend]:
         kept = [source.kept for source in self._sources]
-        spectra, both = self._spectra(kept), (True, False)
+        spectra = self._spectra(kept)
         deviation = clean_rows(self._first.holdout_errors, self._floor)[1]
         self._task.progress("refine", 0.75)
-        strict = self._candidates(spectra, self._own.kept & ~self._own.remote, deviation, both)
+        strict = self._candidates(
+            spectra, self._own.kept & ~self._own.remote, deviation, _FIRST_ROUND
+        )
         chosen = choice.simplest(strict)
         # The sources' distances are measured again, from a model that is no longer shrunk.
         self._line = strict.solution(chosen).line
         self._own = self._judged(strict.residuals[chosen])
         self._task.progress("refine", 0.85)
-        strict = self._candidates(spectra, self._own.kept, self._own.deviation, both)
+        strict = self._candidates(spectra, self._own.kept, self._own.deviation, Menu())
         chosen = choice.simplest(strict)
         single = _Blend(strict, 1.0 * (np.arange(len(strict.sparse)) == chosen), kept)
         if self._space.own.sizes is not None:
@@ -106,7 +109,7 @@ class _Refinement:
         tails = [(source, with_tail(source, usual)) for source in self._sources]
         wide = [source.kept if tail is None else tail for source, tail in tails]
         deviation = float(robust.residuals[rows].std()) * self._space.unit
-        lenient = self._candidates(self._spectra(wide), rows, deviation, (False,))
+        lenient = self._candidates(self._spectra(wide), rows, deviation, Menu(sparse=(False,)))
         plain = _Blend(lenient, choice.dense_average(lenient, hedged=True), wide)
         residuals = np.array([robust.residuals[rows], plain.residuals[rows]])
         # Outliers all on one side reward any model that shifts its level, which proves nothing.

@@ -1,5 +1,6 @@
 """The target's least squares plus the sources' evidence, solved in several ways."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,20 +8,26 @@ import numpy as np
 from app.engine.design import Line
 from app.engine.path import NO_COEFFICIENTS
 from app.engine.refine.evidence import Evidence
-from app.engine.refine.quadratic import best_on_path
+from app.engine.refine.quadratic import add_quadratics, best_on_path, level_weights
 from app.engine.refine.space import Space
-from app.engine.regression import largest_lambda
 from app.engine.spec import Bools, Floats
-from app.engine.structures.base import BLOCK, WEIGHT
+from app.engine.structures.base import WEIGHT
 from app.engine.task import Rows, Task
+from app.engine.working_set import largest_lambda
 
-SHARED_SHIFTS = (0.0, 0.003, 0.03, 0.3)
-"""Variances of the shift that all sources share, over the target's noise variance."""
 _LEAST_INFORMATION = 0.05
 """Sources that add less than this share of the target's information are not worth their risk."""
 _RELATIVE_LAMBDAS = np.geomspace(1, 1e-6, 55)
 _ROUGH, _FINE = 0.05, 1e-4
 """Tolerances on the gradient, in units of its sampling noise."""
+
+
+@dataclass(frozen=True)
+class Menu:
+    sparse: tuple[bool, ...] = (True, False)
+    """The ways of solving to try."""
+    shifts: tuple[float, ...] = (0.0, 0.003, 0.03, 0.3)
+    """Variances of the shift that all sources share, over the target's noise variance."""
 
 
 class Target:
@@ -78,30 +85,30 @@ class Candidates:
         evidence: Evidence,
         rows: Bools,
         noise: float,
-        ways: tuple[bool, ...] = (True, False),
+        menu: Menu,
     ) -> None:
         self._target, self._evidence, self.rows = target, evidence, rows
         self._whole = _Squares(target, rows, noise)
         self.variance = float(target.y[rows].var())
-        priors = self._priors(noise)
-        self._all = [(prior, sparse) for sparse in ways for prior in priors]
+        priors = self._priors(noise, menu.shifts)
+        self._all = [(prior, sparse) for sparse in menu.sparse for prior in priors]
         self.sparse = np.array([sparse for _, sparse in self._all])
         residuals = np.empty((len(self._all), len(target.y)))
         for fold in range(target.task.folds):
             held = target.folds == fold
-            squares = _Squares(target, rows & ~held, noise) if any(rows & ~held) else self._whole
+            squares = _Squares(target, rows & ~held, noise) if rows[~held].any() else self._whole
             thetas = np.array([self._solve(squares, *each, _ROUGH)[0] for each in self._all])
             fitted = squares.level + thetas @ (target.x[held] - squares.means).T
             residuals[:, held] = target.y[held] - fitted
         self.residuals = residuals
         """Out of fold (candidates, all of the target's rows), in the space's unit."""
 
-    def _priors(self, noise: float) -> list[_Prior]:
+    def _priors(self, noise: float, shifts: tuple[float, ...]) -> list[_Prior]:
         evidence, space, priors = self._evidence, self._target.space, []
         directions = space.in_coordinates(evidence.directions.T)
         rank = int(np.count_nonzero(evidence.strengths * noise > 1e-6))
         lengths, own = np.sum(directions**2, axis=1), np.trace(self._whole.matrix)
-        for shared in SHARED_SHIFTS:
+        for shared in shifts:
             fade = evidence.fade(shared * noise)
             if (evidence.strengths * fade) @ lengths > _LEAST_INFORMATION * own:
                 root = directions * np.sqrt(evidence.strengths * fade)[:, None]
@@ -114,20 +121,15 @@ class Candidates:
     ) -> tuple[Floats, float | None, bool]:
         task, space = self._target.task, self._target.space
         gauge, descend, table, shape = self._target.kernels[sparse]
-        matrix, vector = squares.matrix + prior.matrix, squares.vector + prior.vector
-        size = float(matrix.trace()) / max(len(space), 1) or 1.0
-        matrix /= size
-        vector /= size
+        matrix, vector, size = add_quadratics(
+            squares.matrix, squares.vector, prior.matrix, prior.vector
+        )
         if task.standardize and not sparse:
-            # Standardise on the information at hand, so the target alone gets its own lasso.
-            table, blocks = table.copy(), table[BLOCK, : space.n_plain].astype(np.int64)
-            information = np.bincount(blocks, matrix.diagonal()[: space.n_plain])
-            means = information / np.bincount(blocks)
-            table[WEIGHT, : space.n_plain] *= np.sqrt(np.maximum(means, 1e-6))[blocks]
+            table = level_weights(table, matrix, space.n_plain)
 
         theta, penalty = np.zeros(len(space)), space.sharper if sparse else space.own
-        features = np.log(max(task.target.x.shape[1], 1))
-        each, block = (np.log(squares.count), 1.5 * features) if sparse else (2.0, 0.0)
+        features = math.log(max(task.target.x.shape[1], 1))
+        each, block = (math.log(squares.count), 1.5 * features) if sparse else (2.0, 0.0)
         prices = (each / size, block / size, 0.6 * squares.count + prior.rank)
 
         def solve(values: Floats) -> tuple[int, bool]:
@@ -137,13 +139,14 @@ class Candidates:
                 (gauge, descend, table, shape),
                 values,
                 prices if penalty.tuned else (0.0, 0.0, np.inf),
-                tolerance / np.sqrt(size),
+                tolerance / math.sqrt(size),
                 theta,
             )
 
-        if not table[WEIGHT].any():
+        penalised = np.count_nonzero(table[WEIGHT])
+        if not penalised:
             return theta, None, solve(np.zeros(1))[1]
-        if not table[WEIGHT].all():
+        if penalised < len(theta):
             solve(np.array([NO_COEFFICIENTS]))
         values = penalty.sizes
         if values is None:

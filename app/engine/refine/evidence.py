@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.engine.design import stack, standardise
-from app.engine.spec import Floats, Ints
-from app.engine.task import Rows
+from app.engine.refine.space import Space
+from app.engine.spec import Floats
+from app.engine.stacking import stack
+from app.engine.task import Rows, Task
 
 _RATIOS = np.append(0.0, np.geomspace(1e-3, 1e4, 36))
 """The values of sₖ²/σₖ² that are tried, times the source's rows."""
@@ -32,13 +33,11 @@ class Spectrum:
     freedom: int
 
     @classmethod
-    def of(cls, rows: Rows, columns: Ints, scales: Floats, unit: float) -> "Spectrum":
-        xt, n = stack([rows])
-        xt = xt if len(columns) == len(xt) else xt[columns]
-        standardise(xt, n, True, False)
-        xt = xt[:, :n]
-        xt /= scales[:, None]
-        y = (rows.y - rows.y.mean()) / unit
+    def of(cls, task: Task, rows: Rows, space: Space) -> "Spectrum":
+        n = len(rows.index)
+        xt = stack(task, [rows], centre=True, scale=False).xt[space.columns, :n]
+        xt /= space.scales[:, None]
+        y = (rows.y - rows.y.mean()) / space.unit
         tall = n > len(xt)
         squares, vectors = np.linalg.eigh(xt @ xt.T if tall else xt.T @ xt)
         real = squares > 1e-10 * squares.max(initial=0)

@@ -5,9 +5,42 @@ import numpy as np
 from app.engine import working_set
 from app.engine.compiled import call, kernel
 from app.engine.spec import Floats
-from app.engine.structures.base import BLOCK
+from app.engine.structures.base import BLOCK, WEIGHT
 
 _ROUNDS = 200
+
+
+@kernel
+def add_quadratics(
+    matrix: Floats, vector: Floats, other_matrix: Floats, other_vector: Floats
+) -> tuple[Floats, Floats, float]:
+    """The sum, divided so that its diagonal averages 1 as MCP's γ presumes, and the divisor."""
+    p, size = len(vector), 0.0
+    for j in range(p):
+        size += (matrix[j, j] + other_matrix[j, j]) / p
+    size = size if size > 0 else 1.0
+    total, pull = np.empty((p, p)), np.empty(p)
+    for j in range(p):
+        pull[j] = (vector[j] + other_vector[j]) / size
+        for k in range(p):
+            total[j, k] = (matrix[j, k] + other_matrix[j, k]) / size
+    return total, pull, size
+
+
+@kernel
+def level_weights(table: Floats, matrix: Floats, count: int) -> Floats:
+    """The table with its first `count` coordinates standardised on the information in `matrix`.
+
+    For the target alone, that makes the candidate the target's own standardised lasso.
+    """
+    information, sizes, table = np.zeros(count), np.zeros(count), table.copy()
+    for j in range(count):
+        information[int(table[BLOCK, j])] += matrix[j, j]
+        sizes[int(table[BLOCK, j])] += 1
+    for j in range(count):
+        block = int(table[BLOCK, j])
+        table[WEIGHT, j] *= np.sqrt(max(information[block] / sizes[block], 1e-6))
+    return table
 
 
 @kernel
