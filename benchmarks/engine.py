@@ -1,8 +1,8 @@
 """The engine alone. Cases take turns, so that a slow spell of the machine falls on all of them."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from benchmarks import peers
 from benchmarks.measure import Row, accuracy, duration, timed
 
 SEEDS = range(5)
-ROUNDS = 5
+ROUNDS = 7
 DEFAULT = Design()
 
 Case = tuple[Design, Callable[[Sample], tuple[float, Floats]]]
@@ -55,11 +55,6 @@ def race(*cases: Case) -> list[Timing]:
     return [Timing(float(times.mean()), each) for times, each in zip(best, fits, strict=True)]
 
 
-@cache
-def yardstick() -> float:
-    return race(theirs(peers.least_squares))[0].seconds
-
-
 def speed() -> Iterator[Row]:
     y, huber, base, paper, plus = race(
         theirs(peers.least_squares),
@@ -75,12 +70,19 @@ def speed() -> Iterator[Row]:
     yield plus.row("`trans_l2e_plus` over `trans_l2e`", base, must="2 ×")
 
 
+def _two_at_once(sample: Sample) -> tuple[float, Floats]:
+    with ThreadPoolExecutor(2) as pool:
+        seconds, fits = timed(lambda: [*pool.map(fit, [sample.target] * 2, [sample.sources] * 2)])
+    return seconds, fits[0].coefficients
+
+
 def scaling() -> Iterator[Row]:
     tall = Design(target_rows=2000, source_rows=4000)
-    base, one, two, many, wide = race(
+    base, one, two, pair, many, wide = race(
         ours(),
         ours(tall),
         ours(tall, threads=2),
+        (tall, _two_at_once),
         ours(Design(sources=50)),
         ours(Design(features=1000)),
     )
@@ -90,6 +92,8 @@ def scaling() -> Iterator[Row]:
     same = all(np.array_equal(a[1], b[1]) for a, b in zip(one.fits, two.fits, strict=True))
     figure = f"{one.seconds / two.seconds:.2f} × faster, {'the same' if same else 'ANOTHER'} model"
     yield Row("Two threads, ten times the rows", figure, "1.6 ×", "1.9 ×", accuracy(two.fits))
+    figure = f"{2 * one.seconds / pair.seconds:.2f} × faster"
+    yield Row("Its ceiling here: two separate fits at once", figure)
 
 
 def _structure(kind: str) -> StructureSpec:

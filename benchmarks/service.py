@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +17,7 @@ from app import engine
 from app.engine.spec import Cohort, Floats
 from app.studies.simulation import Design, Sample, simulate
 from benchmarks import peers
-from benchmarks.engine import DEFAULT, yardstick
+from benchmarks.engine import DEFAULT, ROUNDS
 from benchmarks.load import latencies
 from benchmarks.measure import Row, accuracy, duration, timed
 from tests.processes import Process
@@ -83,12 +84,13 @@ def _cached_kernels() -> set[tuple[Path, int]]:
 
 
 def latency() -> Iterator[Row]:
-    sample, y = simulate(DEFAULT, 0), yardstick()
-    before = _cached_kernels()
+    sample, before = simulate(DEFAULT, 0), _cached_kernels()
     with running(threads=1) as service:
-        request = service.request(sample)
-        runs = [service.fit(request) for _ in range(21)]
-    compiled = len(_cached_kernels() - before)
+        request, runs, ys = service.request(sample), [], []
+        for _ in range(21):
+            runs.append(service.fit(request))
+            ys.append(peers.solve_all(peers.least_squares, sample)[0])
+    compiled, y = len(_cached_kernels() - before), float(np.median(ys))
     beyond = float(np.median([seconds - model["fit_seconds"] for seconds, model in runs]))
     figure = f"{beyond / y:.2f} Y ({duration(beyond)})"
     scored = _scored(sample, runs[0][1])
@@ -131,14 +133,21 @@ def files() -> Iterator[Row]:
     with running() as service:
         _, model = service.fit(service.request(simulate(DEFAULT, 0)))
         path = service.write(simulate(Design(sources=1, source_rows=104_000), 0).sources)
-        bare, _ = timed(lambda: pl.read_csv(path), 5)
-        size = f"{path.stat().st_size / 1e6:.0f} MB CSV, over a bare Polars read"
-        routes = {"Uploading": "/v1/datasets", "Predicting on": f"/v1/models/{model['id']}/predict"}
-        for verb, route in routes.items():
-            seconds, _ = timed(lambda route=route: service.send(route, path), 5)
-            yield Row(
-                f"{verb} a {size}", f"{seconds / bare:.2f} × ({duration(seconds)})", "4 ×", "2 ×"
-            )
+        size, predict = path.stat().st_size / 1e6, f"/v1/models/{model['id']}/predict"
+        works = {
+            "bare": lambda: pl.read_csv(path),
+            "Uploading": lambda: service.send("/v1/datasets", path),
+            "Predicting on": lambda: service.send(predict, path),
+        }
+        best = dict.fromkeys(works, np.inf)
+        for _ in range(ROUNDS):
+            for name, work in works.items():
+                time.sleep(1)  # Lets the last upload's checkpoint finish.
+                best[name] = min(best[name], timed(work)[0])
+    bare = best.pop("bare")
+    for verb, seconds in best.items():
+        figure = f"{seconds / bare:.2f} × ({duration(seconds)})"
+        yield Row(f"{verb} a {size:.0f} MB CSV, over a bare Polars read", figure, "4 ×", "2 ×")
 
 
 def million() -> Iterator[Row]:

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from app.blobs.store import delete_blobs, get_blob, put_blob
 from app.datasets import orm, schemas
-from app.datasets.storage import StoredCells, describe, pack
+from app.datasets.storage import StoredCells, Tiles, describe, pack
 from app.datasets.upload import Upload
 from app.db import Database, new_id, utcnow
 from app.errors import Invalid, NotFound
@@ -29,7 +29,7 @@ _MOST_CELLS_A_PAGE = 5_000_000
 @dataclass(frozen=True)
 class Prepared:
     row: orm.Dataset
-    tiles: list[bytes]
+    tiles: Tiles
 
 
 def prepare_dataset(*, upload: Upload) -> Prepared:
@@ -45,7 +45,6 @@ def prepare_dataset(*, upload: Upload) -> Prepared:
         reading = read_rows(
             envelope["rows"], name=name or "", options=upload.options, limits=upload.limits
         )
-    tiles, layout = pack(reading.table)
     dataset_id = new_id("ds")
     row = orm.Dataset(
         id=dataset_id,
@@ -55,9 +54,8 @@ def prepare_dataset(*, upload: Upload) -> Prepared:
         columns=[describe(column) for column in reading.table.columns],
         detected=reading.detected.model_dump(),
         warnings=[asdict(warning) for warning in reading.warnings],
-        layout=layout,
     )
-    return Prepared(row, tiles)
+    return Prepared(row, pack(reading.table))
 
 
 def _checked_name(name: Any) -> str | None:
@@ -70,6 +68,7 @@ def _checked_name(name: Any) -> str | None:
 def save_dataset(session: Session, prepared: Prepared) -> Created:
     row = prepared.row
     row.blob_id, row.created_at = put_blob(session, prepared.tiles), utcnow()
+    row.layout = prepared.tiles.layout
     session.add(row)
     return Created(schemas.Dataset.model_validate(row), location=f"/v1/datasets/{row.id}")
 

@@ -1,16 +1,16 @@
 """The stored form of a table's cells.
 
 A table is cut into tiles of a few columns and at most `_TILE_ROWS` rows, so that a fit can fetch
-one column, and a page one stretch of rows, without the rest. A tile is an LZ4-compressed Arrow
-stream, in which column i has its numbers under `ni` and its text under `ti`. The tiles lie end to
-end in one blob, a group of columns after another, and the layout gives their offsets.
+one column, and a page one stretch of rows, without the rest. A tile is an Arrow stream,
+LZ4-compressed if that pays, in which column i has its numbers under `ni` and its text under `ti`.
+The tiles lie end to end in one blob, group after group, and the layout gives their offsets.
 """
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import MISSING, fields
-from itertools import accumulate, pairwise
-from typing import Any
+from itertools import pairwise
+from typing import Any, Final
 
 import polars as pl
 
@@ -18,6 +18,9 @@ from app.tables.table import Cells, Column, Table
 
 VERSION = 1
 _TILE_ROWS = 65_536
+_TRIAL_ROWS = 1024
+_LZ4: Final = "lz4"
+_PLAIN: Final = "uncompressed"
 _GROUP_CELLS = 131_072
 _KEPT_CELLS = 32_000_000
 _DEFAULTS = {field.name: field.default for field in fields(Column)}
@@ -31,10 +34,41 @@ def describe(column: Column) -> dict[str, Any]:
     return {k: v for k, v in vars(column).items() if _DEFAULTS[k] is MISSING or v != _DEFAULTS[k]}
 
 
-def pack(table: Table) -> tuple[list[bytes], dict[str, Any]]:
-    """The tiles and their layout."""
+def _tile(rows: pl.DataFrame, *, compress: bool) -> bytes:
+    tile, compression = io.BytesIO(), _LZ4 if compress else _PLAIN
+    # The oldest level is plain Arrow, which does not change with Polars.
+    rows.write_ipc_stream(tile, compression=compression, compat_level=pl.CompatLevel.oldest())
+    return tile.getvalue()
+
+
+def _compresses(frame: pl.DataFrame) -> bool:
+    """Measurements with many digits do not, and trying takes as long as parsing them did."""
+    if frame.height <= 8 * _TRIAL_ROWS:
+        return True
+    trial = frame.head(_TRIAL_ROWS)
+    return len(_tile(trial, compress=True)) < 0.9 * len(_tile(trial, compress=False))
+
+
+class Tiles:
+    """A table's tiles. Plain ones are made only as they are written, which saves a whole copy."""
+
+    def __init__(self, tiles: list[bytes | pl.DataFrame], width: int) -> None:
+        self._tiles = tiles
+        self.layout: dict[str, Any] = {"version": VERSION, "columns": width, "rows": _TILE_ROWS}
+        """Gains its `offsets` once the tiles have been gone through."""
+
+    def __iter__(self) -> Iterator[bytes]:
+        offsets = [0]
+        for tile in self._tiles:
+            data = tile if isinstance(tile, bytes) else _tile(tile, compress=False)
+            offsets.append(offsets[-1] + len(data))
+            yield data
+        self.layout["offsets"] = offsets
+
+
+def pack(table: Table) -> Tiles:
     width = max(1, _GROUP_CELLS // table.n_rows)
-    tiles = []
+    tiles: list[bytes | pl.DataFrame] = []
     for first in range(0, len(table.columns), width):
         group = []
         for position, column in enumerate(table.columns[first : first + width], first):
@@ -43,13 +77,10 @@ def pack(table: Table) -> tuple[list[bytes], dict[str, Any]]:
                 group.append(pl.Series(f"n{position}", cells.numbers))
             if cells.text is not None:
                 group.append(cells.text.alias(f"t{position}"))
-        for rows in pl.DataFrame(group).iter_slices(_TILE_ROWS):
-            tile = io.BytesIO()
-            # The oldest level is plain Arrow, which does not change with Polars.
-            rows.write_ipc_stream(tile, compression="lz4", compat_level=pl.CompatLevel.oldest())
-            tiles.append(tile.getvalue())
-    offsets = [0, *accumulate(map(len, tiles))]
-    return tiles, {"version": VERSION, "columns": width, "rows": _TILE_ROWS, "offsets": offsets}
+        frame = pl.DataFrame(group)
+        slices = frame.iter_slices(_TILE_ROWS)
+        tiles += (_tile(rows, compress=True) for rows in slices) if _compresses(frame) else slices
+    return Tiles(tiles, width)
 
 
 class StoredCells:

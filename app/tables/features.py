@@ -116,6 +116,11 @@ def _left_out(code: str, reason: str, names: list[str]) -> list[Notice]:
 def _flaw(variable: Variable, cohorts: Cohorts) -> str | None:
     if variable.type == "date":
         return "date_column"
+    if variable.type == "number" and variable.complete and not _named_as_identifier(variable):
+        # The usual column is settled by the target's table, without fetching the sources'.
+        own = Variable(variable.name, variable.places[:1]).numbers(checked=False)
+        if (own != own[:1]).any():
+            return None
     if variable.type == "text":
         codes = variable.levels()[1]
         values = np.where(codes < 0, np.nan, codes)
@@ -131,13 +136,17 @@ def _flaw(variable: Variable, cohorts: Cohorts) -> str | None:
     return "identifier_column" if _identifies(variable, values, cohorts) else None
 
 
+def _named_as_identifier(variable: Variable) -> bool:
+    return bool(_IDENTIFIER.fullmatch(" ".join(_WORD.findall(variable.name)).lower()))
+
+
 def _identifies(variable: Variable, values: Floats, cohorts: Cohorts) -> bool:
     if variable.type == "text":
         distinct = int(values.max()) + 1
         if distinct == len(values) or (distinct > 20 and 2 * distinct > len(values)):
             return True
     # Numbers need a telling name as well: a dose that runs from 1 to 30 is not a row number.
-    if not _IDENTIFIER.fullmatch(" ".join(_WORD.findall(variable.name)).lower()):
+    if not _named_as_identifier(variable):
         return False
     if (values != np.floor(values)).any():
         return False

@@ -23,8 +23,8 @@ VERSION_1 = base64.b64decode(
 
 def stored(values, fetches):
     columns = [Column(f"x{j}", "number", 0) for j in range(values.shape[1])]
-    tiles, layout = pack(Table("t", len(values), columns, lambda n: Cells(values[:, int(n[1:])])))
-    blob = b"".join(tiles)
+    tiles = pack(Table("t", len(values), columns, lambda n: Cells(values[:, int(n[1:])])))
+    blob, layout = b"".join(tiles), tiles.layout
 
     def fetch(start, stop):
         fetches.append(start)

@@ -15,7 +15,7 @@ from app.engine.workers import Workers
 def test_case_weights_match_numpys_exponential():
     r = np.r_[np.linspace(-12, 12, 10_001), 1e100]
     w = np.empty_like(r)
-    sums = passes.weigh(r, np.ones_like(r), 1.0, w)
+    sums = passes.weigh(r, np.ones(len(r), bool), 1.0, w)
     expected = np.exp(-0.5 * r**2)
     np.testing.assert_allclose(w, expected, rtol=0, atol=1e-13)
     np.testing.assert_allclose(sums, moments(r, expected))

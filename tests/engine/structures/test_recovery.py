@@ -7,6 +7,8 @@ import pytest
 
 from app.engine.fit import fit
 from app.engine.spec import Cohort, StructureSpec
+from app.studies.experiments import EXPERIMENTS
+from app.studies.simulation import simulate
 from tests.engine.problems import contaminated, family
 
 P = 40
@@ -23,7 +25,7 @@ CASES = {
     "scad": (StructureSpec("scad"), SPARSE, True),
     "l0": (StructureSpec("l0"), SPARSE, True),
     "l0, k given": (StructureSpec("l0", k=4), SPARSE, True),
-    "group_lasso": (StructureSpec("group_lasso", groups=GROUPS), GROUPED, True),
+    "group_lasso": (StructureSpec("group_lasso", groups=GROUPS), GROUPED, False),
     "group_mcp": (StructureSpec("group_mcp", groups=GROUPS), GROUPED, True),
     "group_scad": (StructureSpec("group_scad", groups=GROUPS), GROUPED, True),
     "isotonic": (StructureSpec("isotonic", ordered=ALL), 0.6 * PLACES, True),
@@ -53,6 +55,19 @@ def test_each_structure_recovers_its_kind_of_truth(case, method):
     # The refining step takes the lasso's shrinkage away itself, so sparsity gains nothing there.
     if better and not (method == "trans_l2e_plus" and (truth is SPARSE or truth is GROUPED)):
         assert error < median_error(StructureSpec(), truth, method)
+
+
+@pytest.mark.parametrize("method", ["trans_l2e", "target_l2e", "pooled_l2e"])
+def test_the_group_lasso_beats_the_lasso_on_the_papers_grouped_design(method):
+    """With few idle features, as above, its shrinkage costs as much as the groups gain."""
+    experiment, errors = EXPERIMENTS["groups"], []
+    structures = experiment.contenders[method].structure, StructureSpec()
+    for seed in range(20):
+        sample = simulate(experiment.settings["0.1"], seed)
+        fits = (fit(sample.target, sample.sources, method=method, structure=s) for s in structures)
+        errors.append([sample.error(result.coefficients) for result in fits])
+    grouped, plain = np.median(errors, axis=0)
+    assert grouped < plain
 
 
 @pytest.mark.parametrize("method", L2E_METHODS)
