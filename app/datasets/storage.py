@@ -10,7 +10,7 @@ import io
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import MISSING, fields
 from itertools import pairwise
-from typing import Any, Final
+from typing import Any
 
 import polars as pl
 
@@ -19,8 +19,6 @@ from app.tables.table import Cells, Column, Table
 VERSION = 1
 _TILE_ROWS = 65_536
 _TRIAL_ROWS = 1024
-_LZ4: Final = "lz4"
-_PLAIN: Final = "uncompressed"
 _GROUP_CELLS = 131_072
 _KEPT_CELLS = 32_000_000
 _DEFAULTS = {field.name: field.default for field in fields(Column)}
@@ -35,9 +33,12 @@ def describe(column: Column) -> dict[str, Any]:
 
 
 def _tile(rows: pl.DataFrame, *, compress: bool) -> bytes:
-    tile, compression = io.BytesIO(), _LZ4 if compress else _PLAIN
+    tile = io.BytesIO()
     # The oldest level is plain Arrow, which does not change with Polars.
-    rows.write_ipc_stream(tile, compression=compression, compat_level=pl.CompatLevel.oldest())
+    level = pl.CompatLevel.oldest()
+    rows.write_ipc_stream(
+        tile, compression="lz4" if compress else "uncompressed", compat_level=level
+    )
     return tile.getvalue()
 
 

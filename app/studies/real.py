@@ -100,7 +100,7 @@ def compare(setting: str, path: Path, request: ComparisonRequest) -> list[Record
         for method, each in errors.items():
             records.append(where | {"method": method, "mse": float(np.mean(each**2))})
         for source, each in trial.source_errors.items():
-            record = where | {"source": source, "mse": float(np.mean(each**2))}
+            record: Record = {**where, "source": source, "mse": float(np.mean(each**2))}
             record["kept"] = trial.proportions["trans_l2e"][source]
             for method in ("trans_glm", "trans_qr"):
                 record[f"kept_by_{method}"] = trial.proportions[method][source]
