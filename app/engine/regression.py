@@ -8,6 +8,7 @@ import numpy as np
 from app.engine import tuning
 from app.engine.design import Design, Line
 from app.engine.path import NO_COEFFICIENTS, Path
+from app.engine.rare import missed_effects
 from app.engine.results import Curve, Notice, Step
 from app.engine.scale import OUTLIER_Z
 from app.engine.search import Search
@@ -48,6 +49,12 @@ class Regression:
     @property
     def outliers(self) -> Bools:
         return np.abs(self.z) > OUTLIER_Z
+
+    def plus(self, line: Line) -> "Regression":
+        """The same fit, with a `line` that was in its base counted as its own."""
+        return replace(
+            self, line=self.line + line, fold_lines=tuple(f + line for f in self.fold_lines)
+        )
 
     def step(self, name: str, source: str | None = None) -> Step:
         return Step(
@@ -99,20 +106,12 @@ def _exact_fit(design: Design, whole: Path) -> tuple[Floats, float] | None:
     return (theta, design.ceiling) if exact and np.all(theta >= design.table[LOWER]) else None
 
 
-def regress(
-    task: Task,
-    parts: Sequence[Rows],
-    rule: Rule,
-    *,
-    penalty: PenaltyMaker | None = None,
-    base: Line | None = None,
-    keep_folds: bool = False,
-) -> Regression:
-    """Fit `parts` together, under the task's structure unless another `penalty` is given.
+def _adapts(task: Task, design: Design) -> bool:
+    """Whether the fit may leave its path: not if the user or the paper has laid the path down."""
+    return not (task.paper or task.options.lambdas or design.penalty.sizes is not None)
 
-    With a `base`, fit what that model leaves unexplained.
-    """
-    design = Design(task, parts, penalty or task.structure.penalty, base)
+
+def _regress(task: Task, design: Design, rule: Rule, keep_folds: bool) -> Regression:
     whole = Path(task, design)
     values = _candidates(task, design, whole)
     tuned = len(values) > 1 and design.penalty.tuned
@@ -128,7 +127,7 @@ def regress(
 
     theta, tau, value = whole.theta, whole.tau, float(values[chosen])
     counted = design.penalty.sizes is not None
-    if not (task.paper or task.options.lambdas or counted) and (fit := _exact_fit(design, whole)):
+    if _adapts(task, design) and (fit := _exact_fit(design, whole)):
         (theta, tau), value = fit, 0.0
     unit = 1.0 if counted else design.unit
     if curve is not None:
@@ -145,6 +144,31 @@ def regress(
         fold_lines=tuple(map(design.line, search.fold_thetas(chosen))) if keep_folds else (),
         warnings=(_HELD,) if whole.held else (),
     )
+
+
+def regress(
+    task: Task,
+    parts: Sequence[Rows],
+    rule: Rule,
+    *,
+    penalty: PenaltyMaker | None = None,
+    base: Line | None = None,
+    keep_folds: bool = False,
+) -> Regression:
+    """Fit `parts` together, under the task's structure unless another `penalty` is given.
+
+    With a `base`, fit what that model leaves unexplained.
+    """
+    penalty = penalty or task.structure.penalty
+    design = Design(task, parts, penalty, base)
+    fit = _regress(task, design, rule, keep_folds)
+    tau = fit.precision * design.unit
+    if not _adapts(task, design) or (missed := missed_effects(design, fit.z, tau)) is None:
+        return fit
+    head_start = Line(0.0, design.line(missed).coefficients)
+    del design
+    design = Design(task, parts, penalty, base + head_start if base else head_start)
+    return _regress(task, design, rule, keep_folds).plus(head_start)
 
 
 def out_of_fold(target: Rows, fold_lines: Sequence[Line]) -> Floats:

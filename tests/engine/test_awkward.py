@@ -105,3 +105,36 @@ def test_bad_arrays_are_refused_by_name():
         fit(target, [sources[0], sources[0]])
     with pytest.raises(FitError, match="lasso alone"):
         fit(target, method="trans_glm", structure=StructureSpec("mcp"))
+
+
+def with_rare_feature(name, n, seed, effect, *, zero_inflated=False):
+    """The last feature is 95% zeros, and 5% of the responses are gross outliers besides."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((n, 4))
+    x[:, 3] = (rng.permutation(n) < n / 20) * (rng.uniform(1, 3, n) if zero_inflated else 1)
+    y = 1 + 2 * x[:, 0] + effect * x[:, 3] + 0.3 * rng.standard_normal(n)
+    y[np.flatnonzero(x[:, 3] == 0)[: n // 20]] += 30
+    return Cohort(name, x, y)
+
+
+@pytest.mark.parametrize("method", ROBUST)
+@pytest.mark.parametrize("zero_inflated", [False, True])
+@pytest.mark.parametrize("effect", [3, -20])
+def test_a_rare_feature_with_a_large_effect_is_not_taken_for_outliers(
+    method, zero_inflated, effect
+):
+    target, source = (
+        with_rare_feature(name, 200, seed, effect, zero_inflated=zero_inflated)
+        for seed, name in enumerate(["target", "source"])
+    )
+    result = fit(target, [source], method=method)
+    assert result.coefficients[3] == pytest.approx(effect, abs=0.5)
+    assert result.target.outlier[target.x[:, 3] != 0].sum() <= 1
+
+
+def test_outliers_that_share_no_feature_are_not_explained_away():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        x = np.column_stack([rng.standard_normal(100), rng.random((100, 60)) < 0.04])
+        y = x[:, 0] + 0.3 * rng.standard_normal(100) + 20 * (np.arange(100) < 10)
+        assert fit(Cohort("target", x, y)).target.outlier[:10].all()

@@ -1,7 +1,7 @@
 """TransL2E (Shi, Feng and Liu): detect the source rows that help, co-learn, then debias."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -66,9 +66,7 @@ def _debias(task: Task, target: Rows, shared: Regression) -> Regression:
     removed[support] = 0
     removal = Line(0.0, removed)
     penalty, base = on_features(lasso, columns=support), shared.line + removal
-    fit = regress(task, [target], rule, penalty=penalty, base=base, keep_folds=True)
-    fold_lines = tuple(line + removal for line in fit.fold_lines)
-    return replace(fit, line=fit.line + removal, fold_lines=fold_lines)
+    return regress(task, [target], rule, penalty=penalty, base=base, keep_folds=True).plus(removal)
 
 
 def fit(task: Task, factors: selection.Factors = selection.WHOLE) -> FitResult:
