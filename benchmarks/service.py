@@ -3,7 +3,7 @@
 import re
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -99,6 +99,17 @@ def latency() -> Iterator[Row]:
     yield Row("The first fit after a restart", figure, "compiles nothing")
 
 
+def _during_fit(service: Service, request: dict[str, Any], load: Callable[[], Floats]) -> Floats:
+    job = f"/v1/jobs/{service.http.post('/v1/fits', json=request).json()['id']}"
+    while service.http.get(job, params={"wait": 0.05}).json()["progress"]["stage"] != "detect":
+        pass
+    waits = load()
+    if service.http.get(job).json()["status"] != "running":
+        raise RuntimeError("The large fit ended before the load did.")
+    service.http.get(job, params={"wait": 60})
+    return waits
+
+
 def predictions() -> Iterator[Row]:
     sample = simulate(DEFAULT, 0)
     with running() as service:
@@ -118,12 +129,7 @@ def predictions() -> Iterator[Row]:
         yield Row("One-row predictions over `/health/live`", figure, "0.5 ×", "0.8 ×")
 
         large = service.request(simulate(Design(source_rows=100_000), 0))
-        job = f"/v1/jobs/{service.http.post('/v1/fits', json=large).json()['id']}"
-        while service.http.get(job, params={"wait": 0.1}).json()["progress"]["stage"] != "detect":
-            pass
-        busy = np.concatenate([predict() for _ in range(3)])
-        if service.http.get(job).json()["status"] != "running":
-            raise RuntimeError("The large fit ended before the load did.")
+        busy = np.concatenate([_during_fit(service, large, predict) for _ in range(3)])
         before, during = np.quantile(idle, 0.99), np.quantile(busy, 0.99)
         figure = f"{during / before:.2f} × ({1000 * during:.1f} ms)"
         yield Row("Their p99 latency during a large fit, over idle", figure, "3 ×")
