@@ -35,7 +35,7 @@ class Search:
 
             def step(fold: int) -> bool:
                 if fold == len(paths):
-                    # The full fit goes as far as the choice so far, while there are threads on.
+                    # The full fit follows to the choice so far, whatever the number of threads.
                     self._follow_to(tuning.choose(so_far, rule) if rule and start else 0)
                     return False
                 first, path = done[fold], paths[fold]
