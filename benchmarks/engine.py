@@ -99,8 +99,10 @@ def scaling() -> Iterator[Row]:
 def awkward() -> Iterator[Row]:
     for rows in (40, 200):
         few, many = (Design(rows, 2990 // count, count, features=20) for count in (5, 130))
-        large, small = race(ours(few), ours(many))
-        yield small.row(f"3,000 rows in 130 sources over 5, for a target of {rows}", large)
+        for method in ("trans_l2e", "auto"):
+            large, small = race(ours(few, method=method), ours(many, method=method))
+            what = f"`{method}`: 3,000 rows in 130 sources over 5, for a target of {rows}"
+            yield small.row(what, large)
     wide = Design(features=5000)
     nets = {ratio: StructureSpec("elastic_net", l1_ratio=ratio) for ratio in (0.03, 1e-3, 1e-6)}
     lasso, *others = race(

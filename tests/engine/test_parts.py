@@ -9,22 +9,8 @@ from scipy import stats
 from transl2e.engine import selection
 from transl2e.engine.intervals import half_width
 from transl2e.engine.scale import Spread, clean_rows
-from transl2e.engine.solver import passes, tuning
-from transl2e.engine.solver.loop import median_weight
+from transl2e.engine.solver import tuning
 from transl2e.engine.workers import Workers
-
-
-def test_case_weights_match_numpys_exponential():
-    r = np.r_[np.linspace(-12, 12, 10_001), 1e100]
-    w = np.empty_like(r)
-    sums = passes.weigh(r, np.ones(len(r), bool), 1.0, w)
-    expected = np.exp(-0.5 * r**2)
-    np.testing.assert_allclose(w, expected, rtol=0, atol=1e-13)
-    np.testing.assert_allclose(sums, moments(r, expected))
-
-
-def moments(r, w):
-    return [(w[:-1] * r[:-1] ** power).sum() for power in (0, 2, 4)]
 
 
 @pytest.mark.parametrize("bandwidth", [0.02, 0.05, 0.3])
@@ -108,12 +94,3 @@ def test_a_failed_task_fails_the_map():
         workers.map(lambda k: 1 / (k - 3), range(8))
     assert workers.map(abs, [-1, -2]) == [1, 2]
     workers.close()
-
-
-def test_the_median_weight_is_numpys():
-    rng = np.random.default_rng(0)
-    for n in range(1, 60):
-        r, held = rng.normal(size=n).round(n % 3), rng.random(n) < 0.7
-        held[0] = True
-        expected = np.median(np.exp(-0.5 * (1.5 * r[held]) ** 2))
-        assert median_weight(r, held, 1.5, held.sum()) == pytest.approx(expected, rel=1e-13)

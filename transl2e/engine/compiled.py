@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import event
 from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from transl2e.engine.kernel_cache import KernelCache
 
@@ -35,6 +35,14 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """A function for kernels to call, which is cached with them. It cannot allocate an array.
+
+    With no entry from Python and no reference counts, it compiles sooner and costs less to call.
+    """
+    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 def step(function: Function) -> Function:

@@ -35,7 +35,9 @@ def missed_effects(xt: Floats, z: Floats) -> Floats | None:
     ordinary = np.flatnonzero(~cut)
     sample = np.sort(xt[:, ordinary[:: len(ordinary) // _SAMPLE + 1]], axis=1)
     usual = sample[:, sample.shape[1] // 2]
-    rare = np.flatnonzero(np.mean(sample == usual[:, None], axis=1) > 2 / 3)
+    rare = np.flatnonzero(3 * (sample == usual[:, None]).sum(axis=1) > 2 * sample.shape[1])
+    if not len(rare):
+        return None
     theta, z = np.zeros(len(xt)), z.copy()
     # The feature that accounts for the most outliers goes first, since others may overlap it.
     counts = [np.count_nonzero(xt[j, cut] != usual[j]) for j in rare]

@@ -1,5 +1,6 @@
 """Bi-level source detection: how likely each source row is to be kept, from the case weights."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,29 +62,27 @@ def density(weights: Floats, bandwidth: float) -> Floats:
 
 def _silverman(weights: Floats) -> float:
     ordered = np.sort(weights)
-    sd = float(ordered.std(ddof=1)) if len(ordered) > 1 else 0.0
+    apart = ordered - ordered.sum() / len(ordered)
+    sd = math.sqrt(apart @ apart / max(len(ordered) - 1, 1))
     spread = min(sd, (quantile(ordered, 0.75) - quantile(ordered, 0.25)) / 1.34)
     return max(0.9 * spread * float(len(weights) ** -0.2), 1 / (_BINS - 1))
 
 
 def hellinger(first: Floats, second: Floats) -> float:
     a, b = density(first, _silverman(first)), density(second, _silverman(second))
-    return float(np.sqrt(0.5 * np.sum((np.sqrt(a / a.sum()) - np.sqrt(b / b.sum())) ** 2)))
+    apart = np.sqrt(a / a.sum()) - np.sqrt(b / b.sum())
+    return math.sqrt(0.5 * (apart @ apart))
 
 
 def assess(target: Floats, source: Floats, factors: Factors = WHOLE) -> Selection:
     """Row j is kept with probability exp(−√h)·min(1, wⱼ·f₀(wⱼ)/fₖ(wⱼ))."""
     f0, fk = density(target, BANDWIDTH), density(source, BANDWIDTH)
     distance = hellinger(target, source)
-    place = source * (_BINS - 1)
-    below = np.minimum(place.astype(np.int64), _BINS - 2)
-
-    def at_rows(f: Floats) -> Floats:
-        return np.asarray(f[below] + (place - below) * (f[below + 1] - f[below]))
-
     importance = source if factors.weight else np.ones(len(source))
     if factors.ratio:
-        importance = importance * at_rows(f0) / (at_rows(fk) + 1e-8)
-    share = np.exp(-np.sqrt(distance)) if factors.distance else 1.0
+        importance = (
+            importance * np.interp(source, _GRID, f0) / (np.interp(source, _GRID, fk) + 1e-8)
+        )
+    share = math.exp(-math.sqrt(distance)) if factors.distance else 1.0
     densities = Densities(f0[_REPORTED].copy(), fk[_REPORTED].copy())
     return Selection(share * np.minimum(importance, 1), distance, densities)

@@ -15,13 +15,15 @@ class Workers:
     """A `map` that may be nested: a thread with no source left helps with another's folds."""
 
     def __init__(self, threads: int = 1) -> None:
-        self._pool = ThreadPoolExecutor(threads)
+        self._threads, self._pool = threads, ThreadPoolExecutor(threads)
         self._spare, self._lock = threads - 1, threading.Lock()
 
     def close(self) -> None:
         self._pool.shutdown()
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        if len(items) < 2 or self._threads == 1:
+            return [function(item) for item in items]
         results: dict[int, Result] = {}
 
         def step(index: int) -> bool:
@@ -38,6 +40,11 @@ class Workers:
 
     def take_turns(self, step: Callable[[Item], bool], items: Sequence[Item]) -> None:
         """Step each item until `step` returns False. Short steps let the threads end together."""
+        if self._threads == 1:
+            for item in items:
+                while step(item):
+                    pass
+            return
         waiting, running = deque(items), 1
 
         def work() -> None:

@@ -75,7 +75,7 @@ def clean(task: Task, rows: Rows, start: Line) -> Cleaned:
     level = 0.4 * np.sqrt(2 * np.log(max(p, 2)) / n)
     for _ in range(_ROUNDS):
         before = path.tau
-        if not len(path.advance(np.array([level / before]))[0]) or path.tau < 1.15 * before:
+        if not len(path.advance(np.array([level / before]))) or path.tau < 1.15 * before:
             break
     residuals, floor = design.residuals(path.theta) * design.unit, design.unit / design.ceiling
     kept, deviation = clean_rows(residuals, floor)

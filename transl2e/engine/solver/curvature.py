@@ -7,19 +7,22 @@ the steps taken converges in a few passes over the rows.
 
 import numpy as np
 
-from transl2e.engine.compiled import kernel
+from transl2e.engine.compiled import helper
+from transl2e.engine.solver.passes import Spans, rows_of
 from transl2e.engine.spec import Floats, Ints
 
 
-@kernel
-def row_curvatures(r: Floats, w: Floats, tau: float, scale: float, safe: bool, v: Floats) -> None:
+@helper
+def row_curvatures(rows: Floats, spans: Spans, tau: float, scale: float, safe: bool) -> None:
     """The rows' weights in the Gram matrix: w if `safe`, else their curvature, kept positive."""
-    for i in range(len(r)):
-        z = tau * r[i]
-        v[i] = scale * w[i] * (1.0 if safe else max(0.9 - z * z, 0.05))
+    r, w, v = rows[0], rows[1], rows[2]
+    for k in range(len(spans)):
+        for i in rows_of(spans, k):
+            z = tau * r[i]
+            v[i] = scale * w[i] * (1.0 if safe else max(0.9 - z * z, 0.05))
 
 
-@kernel
+@helper
 def add_feedback(hessian: Floats, gradient: Floats, columns: Ints, tau: float) -> None:
     """Stiffen the model along the gradient, where a step raises τ and so weakens its own pull.
 
@@ -31,14 +34,14 @@ def add_feedback(hessian: Floats, gradient: Floats, columns: Ints, tau: float) -
             hessian[a, b] += pull * gradient[k]
 
 
-@kernel
-def learn_secant(hessian: Floats, step: Floats, change: Floats, caused: bool) -> None:
+@helper
+def learn_secant(hessian: Floats, size: int, scratch: Floats, caused: bool) -> None:
     """A damped BFGS update, from the `change` that a `step` made to the loss's gradient.
 
-    `caused` says that the move in τ was this step's doing, and so is part of its effect.
+    Those are the first two rows of `scratch`. `caused` says that the move in τ was this step's
+    doing, and so is part of its effect.
     """
-    size = len(step)
-    expected = np.empty(size)
+    step, change, expected = scratch[0], scratch[1], scratch[2]
     modelled = observed = miss = reach = 0.0
     for a in range(size):
         total = 0.0
@@ -64,14 +67,14 @@ def learn_secant(hessian: Floats, step: Floats, change: Floats, caused: bool) ->
             hessian[a, b] += gain * change[b] - drop * expected[b]
 
 
-@kernel
+@helper
 def copy_corner(source: Floats, size: int, factor: float, out: Floats) -> None:
     for a in range(size):
         for b in range(size):
             out[a, b] = factor * source[a, b]
 
 
-@kernel
+@helper
 def solve_in_place(matrix: Floats, size: int, vector: Floats) -> None:
     """Solve a positive semi-definite system by Cholesky, with a trace of ridge if singular."""
     for a in range(size):

@@ -10,9 +10,9 @@ The loss has no lower bound once a share b of the rows can be fitted exactly.
 
 import math
 
-from transl2e.engine.compiled import kernel
-from transl2e.engine.solver.passes import weigh
-from transl2e.engine.spec import Bools, Floats
+from transl2e.engine.compiled import helper
+from transl2e.engine.solver.passes import Subset, weigh
+from transl2e.engine.spec import Floats
 
 BALANCE = 1 / math.sqrt(8)
 
@@ -26,12 +26,12 @@ def discounted_balance(spent: float) -> float:
     return BALANCE + (1 - BALANCE) * spent
 
 
-@kernel
+@helper
 def loss(tau: float, mean_weight: float, balance: float) -> float:
     return tau * math.sqrt(2 / math.pi) * (balance - mean_weight)
 
 
-@kernel
+@helper
 def imbalance(sums: Sums, tau: float, terms: Terms) -> float:
     """φ, which is zero at a stationary τ, and counts as zero when the ceiling holds τ down."""
     count, balance, ceiling = terms
@@ -39,9 +39,9 @@ def imbalance(sums: Sums, tau: float, terms: Terms) -> float:
     return 0.0 if phi > 0 and tau >= ceiling else phi
 
 
-@kernel
+@helper
 def improve(
-    r: Floats, mask: Bools, tau: float, terms: Terms, sums: Sums, w: Floats
+    r: Floats, rows: Subset, tau: float, terms: Terms, sums: Sums, w: Floats
 ) -> tuple[float, Sums]:
     """One Newton step in log τ, halved until the loss falls. Leaves `w` at the new τ."""
     count, balance, ceiling = terms
@@ -50,7 +50,7 @@ def improve(
     before = loss(tau, sums[0] / count, balance)
     while abs(step) > 1e-14:
         trial = min(tau * math.exp(step), ceiling)
-        sums = weigh(r, mask, trial, w)
+        sums = weigh(r, rows, trial, w)
         # A step this small changes the loss by less than its rounding error.
         if abs(step) < 1e-5 or loss(trial, sums[0] / count, balance) <= before:
             return trial, sums

@@ -10,6 +10,7 @@ from transl2e.engine.results import Curve, Notice, Step
 from transl2e.engine.scale import OUTLIER_Z
 from transl2e.engine.solver import tuning
 from transl2e.engine.solver.design import Design, Line
+from transl2e.engine.solver.folds import by_fold
 from transl2e.engine.solver.path import NO_COEFFICIENTS, Path
 from transl2e.engine.solver.search import Search
 from transl2e.engine.solver.working_set import largest_lambda
@@ -167,6 +168,23 @@ def regress(
     With a `base`, fit what that model leaves unexplained.
     """
     penalty = penalty or task.structure.penalty
+    parts, origins = by_fold(parts, task.folds)
+    fit = _with_rare_effects(task, parts, rule, penalty, base, keep_folds)
+    if origins is None:
+        return fit
+    z = np.empty_like(fit.z)
+    z[origins] = fit.z
+    return replace(fit, z=z)
+
+
+def _with_rare_effects(
+    task: Task,
+    parts: Sequence[Rows],
+    rule: Rule,
+    penalty: PenaltyMaker,
+    base: Line | None,
+    keep_folds: bool,
+) -> Regression:
     design = Design(task, parts, penalty, base)
     fit = _regress(task, design, rule, keep_folds)
     plain = len(design.penalty.coordinates.plain)

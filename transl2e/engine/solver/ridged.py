@@ -7,9 +7,9 @@ independent, so a few sweeps are enough.
 
 import numpy as np
 
-from transl2e.engine.compiled import kernel
+from transl2e.engine.compiled import kernel, step
 from transl2e.engine.solver import loop, passes, precision
-from transl2e.engine.solver.passes import Matrix
+from transl2e.engine.solver.passes import Matrix, Singles
 from transl2e.engine.spec import Floats
 from transl2e.engine.structures.base import NORM, WEIGHT
 from transl2e.engine.structures.shapes import RIDGE
@@ -20,63 +20,75 @@ MOSTLY = 50.0
 """The ridge over the lasso, from which on this solver is the faster."""
 
 
-@kernel
+@step
 def _sweep(
-    xt: Matrix, problem: loop.Problem, workspace: loop.Workspace, count: float, value: float
+    xt: Singles | Floats,
+    problem: loop.Problem,
+    workspace: loop.Workspace,
+    count: float,
+    value: float,
 ) -> float:
     """One pass of weighted least squares. Returns the largest violation of optimality it met."""
-    table, shape, rows, columns = problem[4], problem[5], workspace[0], workspace[1]
+    _, ((_, spans), _, _), _, _, table, shape = problem
+    rows, columns, _ = workspace
     r, w, beta, grad, worst = rows[0], rows[1], columns[0], columns[1], 0.0
     for j in range(len(beta)):
         pull = curve = 0.0
-        for i in range(len(r)):
-            weighted = w[i] * xt[j, i]
-            pull += weighted * r[i]
-            curve += weighted * xt[j, i]
+        for k in range(len(spans)):
+            for i in passes.rows_of(spans, k):
+                weighted = w[i] * xt[j, i]
+                pull += weighted * r[i]
+                curve += weighted * xt[j, i]
         grad[j], threshold = pull / count, value * table[WEIGHT, j]
         pull, curve = (pull + curve * beta[j]) / count, curve / count + threshold * shape[RIDGE]
         new = np.copysign(abs(pull) - threshold, pull) / curve if abs(pull) > threshold else 0.0
         if new != beta[j]:
-            step, beta[j] = new - beta[j], new
-            worst = max(worst, abs(step) * curve / table[NORM, j])
-            for i in range(len(r)):
-                r[i] -= step * xt[j, i]
+            change, beta[j] = new - beta[j], new
+            worst = max(worst, abs(change) * curve / table[NORM, j])
+            for k in range(len(spans)):
+                for i in passes.rows_of(spans, k):
+                    r[i] -= change * xt[j, i]
     return worst
 
 
 @kernel
 def follow(
-    xt: Matrix,
+    x: Matrix,
     problem: loop.Problem,
     limits: loop.Limits,
     workspace: loop.Workspace,
-    gram: Floats,
+    models: Floats,
     memo: loop.Memo,
     values: Floats,
-    tol: float,
-) -> tuple[Floats, Floats, Floats, loop.Memo]:
+    accuracy: loop.Accuracy,
+    path: Floats,
+) -> tuple[int, Floats, loop.Memo]:
     """As `loop.follow`."""
-    terms, spread, max_iter, guarded, median = limits
-    r, w, beta, masks, tau = workspace[0][0], workspace[0][1], workspace[1][0], problem[1], memo[1]
-    path, summary = np.empty((len(values), len(beta))), np.empty((len(values), loop.SUMMARY_WIDTH))
-    every = np.arange(len(beta))
+    terms, spread, max_iter, guarded, by_median = limits
+    r, w, beta, train, tau = (
+        workspace[0][0],
+        workspace[0][1],
+        workspace[1][0],
+        problem[1][0],
+        memo[1],
+    )
+    every, tol = np.arange(len(beta)), accuracy[0]
     if memo[0] != loop.FRESH:
-        passes.residuals(xt, problem[0], beta, every, r)
+        passes.residuals(x, train[1], problem[0], beta, every, r)
     for index, value in enumerate(values):
-        passes.weigh(r, masks[0], tau, w)
+        passes.weigh(r, train, tau, w)
         converged = False
         for _ in range(max_iter):
-            worst = _sweep(xt, problem, workspace, terms[0], value)
-            sums = passes.weigh(r, masks[0], tau, w)
+            if len(x[0]):
+                worst = _sweep(x[0], problem, workspace, terms[0], value)
+            else:
+                worst = _sweep(x[1], problem, workspace, terms[0], value)
+            sums = passes.weigh(r, train, tau, w)
             unsettled = abs(precision.imbalance(sums, tau, terms))
             if converged := worst <= loop.bar_of(tol, tau, spread) and unsettled <= tol:
                 break
-            tau, sums = precision.improve(r, masks[0], tau, terms, sums, w)
+            tau, sums = precision.improve(r, train, tau, terms, sums, w)
             if guarded and loop.collapsed(beta, every, terms, sums[1]):
-                return path[:index], summary[:index], gram, (loop.STALE, tau, 0, 0, 0.0, 0)
-        for j in range(len(beta)):
-            path[index, j] = beta[j]
-        summary[index, loop.TAU] = tau
-        summary[index, loop.LOSS] = loop.held_out_loss(r, masks[1], tau, median)
-        summary[index, loop.CONVERGED] = converged
-    return path, summary, gram, (loop.FRESH, tau, 0, 0, 0.0, 0)
+                return index, models, loop.begin(loop.STALE, tau)
+        loop.record(x, problem, workspace, every, tau, by_median, converged, path[index])
+    return len(values), models, loop.begin(loop.FRESH, tau)

@@ -14,14 +14,13 @@ class Search:
     def __init__(self, task: Task, design: Design, whole: Path, values: Floats) -> None:
         self._task, self._design, self._whole, self._values = task, design, whole, values
         self._pieces: list[Floats] = []
-        self._trail: list[tuple[Floats, float]] = []
-        """The full fit's θ and τ at each value that it has passed."""
+        self._trail: list[Floats] = []
+        """The full fit's θ and summary at each value that it has passed."""
 
     def _follow_to(self, stop: int, *, forced: bool = False) -> None:
         if len(self._trail) < stop:
             values = self._values[len(self._trail) : stop]
-            thetas, summary = self._whole.advance(values, forced=forced)
-            self._trail += zip(thetas, summary[:, loop.TAU].tolist(), strict=True)
+            self._trail.extend(self._whole.advance(values, forced=forced))
 
     def cross_validate(self, rule: Rule | None) -> Curve:
         """With no `rule` there is no choice to make, and every fold goes to the last value."""
@@ -29,8 +28,8 @@ class Search:
         workers = self._task.workers_for(self._design.xt.size)
 
         def losses_at(start: int, stop: int, so_far: Curve) -> Floats:
-            thetas = np.empty((len(paths), stop - start, len(self._design.xt)))
-            losses, done = np.empty(thetas.shape[:2]), [0] * len(paths)
+            width = len(self._design.xt) + loop.SUMMARY_WIDTH
+            piece, done = np.empty((len(paths), stop - start, width)), [0] * len(paths)
             stride = 1 if workers.idle else stop - start
 
             def step(fold: int) -> bool:
@@ -40,18 +39,17 @@ class Search:
                     return False
                 first, path = done[fold], paths[fold]
                 values = self._values[start + first : min(start + first + stride, stop)]
-                found, summary = path.advance(values, forced=rule is None)
+                found = path.advance(values, forced=rule is None)
                 if len(found) == 0 and start + first == 0:
                     values = values[:1]
-                    found, summary = path.advance(values, forced=True)
+                    found = path.advance(values, forced=True)
                 done[fold] += len(found)
-                thetas[fold, first : done[fold]] = found
-                losses[fold, first : done[fold]] = summary[:, loop.LOSS]
+                piece[fold, first : done[fold]] = found
                 return len(found) == len(values) and start + done[fold] < stop
 
             workers.take_turns(step, [len(paths), *range(len(paths))])
-            self._pieces.append(thetas[:, : min(done)])
-            return losses[:, : min(done)]
+            self._pieces.append(piece[:, : min(done), loop.THETA])
+            return piece[:, : min(done), loop.LOSS]
 
         return tuning.explore(self._values, losses_at, stride=3 if rule else len(self._values))
 
@@ -60,7 +58,8 @@ class Search:
         self._follow_to(index + 1, forced=forced)
         index = min(index, max(len(self._trail) - 1, 0))
         if index < len(self._trail) - 1:
-            self._whole.start_at(*self._trail[index], loop.STALE)
+            solution = self._trail[index]
+            self._whole.start_at(solution[loop.THETA], float(solution[loop.TAU]), loop.STALE)
         self._whole.advance(self._values[index : index + 1], exact=True, forced=True)
         return index
 

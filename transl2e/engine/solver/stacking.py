@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +14,15 @@ from transl2e.engine.task import Rows, Task
 
 Number = TypeVar("Number", np.float32, np.float64)
 
+_FEW_CELLS = 2_000
+"""Fewer are not worth the time that aligning them takes."""
 _BLOCK_CELLS = 200_000
 """A block of features this size is still in the cache when it is standardised."""
 
 
 @dataclass(frozen=True)
-class Stack:
-    xt: Floats
+class Stack(Generic[Number]):
+    xt: NDArray[Number]
     """(features, padded rows), and one spare row at the end."""
     n: int
     """The number of rows before padding."""
@@ -66,6 +68,8 @@ def _standardise(xt: Floats, n: int, centre: bool, scale: bool) -> tuple[Floats,
 
 def aligned(rows: int, width: int, kind: type[Number]) -> NDArray[Number]:
     """An empty matrix that starts on a cache line: a load that straddles two costs double."""
+    if rows * width < _FEW_CELLS:
+        return np.empty((rows, width), kind)
     size = rows * width * np.dtype(kind).itemsize
     buffer = np.empty(size + 64, np.uint8)
     skip = -buffer.ctypes.data % 64
@@ -77,18 +81,28 @@ def _blocks(features: int, width: int) -> list[slice]:
     return [slice(j, min(j + step, features)) for j in range(0, features, step)]
 
 
-def stack(task: Task, parts: Sequence[Rows], *, centre: bool, scale: bool) -> Stack:
+def stack(task: Task, parts: Sequence[Rows], *, centre: bool, scale: bool) -> Stack[np.float64]:
+    return stack_as(np.float64, task, parts, centre=centre, scale=scale)
+
+
+def stack_as(
+    kind: type[Number], task: Task, parts: Sequence[Rows], *, centre: bool, scale: bool
+) -> Stack[Number]:
+    """Single precision is rounded to last, a block of features at a time."""
     n, p = sum(len(part.index) for part in parts), parts[0].cohort.x.shape[1]
-    xt = aligned(p + 1, -(-n // LANES) * LANES, np.float64)
+    xt = aligned(p + 1, -(-n // LANES) * LANES, kind)
     means, spreads = np.empty(p), np.empty(p)
 
     def fill(block: slice) -> None:
-        start = 0
+        start, final = 0, xt[block]
+        doubles: Any = final if kind is np.float64 else np.empty(final.shape)
         for part in parts:
-            _gather(part.cohort.x.T[block], part.index, start, xt[block])
+            _gather(part.cohort.x.T[block], part.index, start, doubles)
             start += len(part.index)
-        xt[block, n:] = 0
-        means[block], spreads[block] = _standardise(xt[block], n, centre, scale)
+        doubles[:, n:] = 0
+        means[block], spreads[block] = _standardise(doubles, n, centre, scale)
+        if doubles is not final:
+            final[:] = doubles
 
     task.workers.map(fill, _blocks(p, xt.shape[1]))
     xt[p, n:] = 0

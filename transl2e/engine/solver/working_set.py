@@ -2,31 +2,26 @@
 
 import numpy as np
 
-from transl2e.engine.compiled import kernel
+from transl2e.engine.compiled import helper, kernel
 from transl2e.engine.spec import Floats, Ints
 from transl2e.engine.structures.base import BLOCK, LOWER, NORM, WEIGHT
 
 _FEWEST_ADMITTED = 12
 
 
-@kernel
+@helper
 def restart(beta: Floats, table: Floats, order: Ints) -> int:
     """Put the blocks with a non-zero coefficient first in `order`, and count their columns."""
-    p = len(beta)
-    live = np.zeros(p, np.bool_)
-    for j in range(p):
-        if beta[j] != 0:
-            live[int(table[BLOCK, j])] = True
-    size = 0
-    for j in range(p):
-        if live[int(table[BLOCK, j])]:
-            order[size] = j
-            size += 1
-    rest = size
-    for j in range(p):
-        if not live[int(table[BLOCK, j])]:
-            order[rest] = j
-            rest += 1
+    p, size, placed = len(beta), 0, 0
+    for wanted in (True, False):
+        size, start, live = placed, 0, False
+        for j in range(p):
+            live |= beta[j] != 0
+            if j + 1 == p or table[BLOCK, j + 1] != table[BLOCK, j]:
+                for k in range(start, j + 1 if live == wanted else start):
+                    order[placed] = k
+                    placed += 1
+                start, live = j + 1, False
     return size
 
 
@@ -43,7 +38,7 @@ def largest_lambda(gradient: Floats, table: Floats) -> float:
     return largest * (1 + 1e-5)
 
 
-@kernel
+@helper
 def worst(violation: Floats, columns: Ints, table: Floats) -> float:
     largest = 0.0
     for j in columns:
@@ -51,7 +46,7 @@ def worst(violation: Floats, columns: Ints, table: Floats) -> float:
     return largest
 
 
-@kernel
+@helper
 def admit(order: Ints, size: int, violation: Floats, table: Floats, threshold: float) -> int:
     """Move the blocks that violate optimality most into the set, at most doubling it."""
     p = len(order)

@@ -69,6 +69,8 @@ class Penalty:
     """False when the last of `sizes` is the one wanted."""
     ridge: float = 0.0
     """For an elastic net, its ridge over its lasso."""
+    shrinks: bool = False
+    """Every coefficient is shrunk, so that the loss changes from each λ to the next."""
 
     def table(self, norms: Floats) -> Floats:
         """The solver's table. Columns past the coordinates, the intercept's, go unpenalised."""

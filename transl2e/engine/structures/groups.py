@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transl2e.engine.compiled import kernel
+from transl2e.engine.compiled import helper
 from transl2e.engine.spec import Floats, Ints, StructureSpec
 from transl2e.engine.structures.base import (
     BLOCK,
@@ -19,7 +19,7 @@ from transl2e.engine.structures.shapes import FAMILY, GAMMA, LASSO, MCP, SCAD, c
 _MOST_SWEEPS = 200
 
 
-@kernel
+@helper
 def _block_end(columns: Ints, table: Floats, start: int) -> int:
     end = start + 1
     while end < len(columns) and table[BLOCK, columns[end]] == table[BLOCK, columns[start]]:
@@ -27,7 +27,7 @@ def _block_end(columns: Ints, table: Floats, start: int) -> int:
     return end
 
 
-@kernel
+@helper
 def _norm(vector: Floats, columns: Ints, start: int, end: int) -> float:
     total = 0.0
     for a in range(start, end):
@@ -127,6 +127,7 @@ def _on_groups(spec: StructureSpec, shape: Floats) -> PenaltyMaker:
             shape,
             weights=np.repeat(np.sqrt(sizes), sizes),
             blocks=np.repeat(np.arange(len(groups)), sizes),
+            shrinks=bool(shape[FAMILY] == LASSO),
         )
 
     return penalty

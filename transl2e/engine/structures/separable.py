@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transl2e.engine.compiled import kernel
+from transl2e.engine.compiled import helper, kernel
 from transl2e.engine.solver.curvature import solve_in_place
 from transl2e.engine.spec import Floats, Ints
 from transl2e.engine.structures.base import LOWER, NORM, WEIGHT
@@ -35,7 +35,7 @@ def gauge(
     return total
 
 
-@kernel
+@helper
 def _move(
     theta: Floats, gradient: Floats, columns: Ints, hessian: Floats, a: int, new: float
 ) -> None:

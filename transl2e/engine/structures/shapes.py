@@ -6,7 +6,7 @@ current slope, which always descends and stops only at a stationary point.
 
 import numpy as np
 
-from transl2e.engine.compiled import kernel
+from transl2e.engine.compiled import helper
 from transl2e.engine.spec import Floats
 
 LASSO, MCP, SCAD = 0.0, 1.0, 2.0
@@ -18,7 +18,7 @@ def shape_of(family: float, gamma: float | None = None, ridge: float = 0.0) -> F
     return np.array([family, gamma or _DEFAULT_GAMMA[family], ridge])
 
 
-@kernel
+@helper
 def slope(t: float, threshold: float, family: float, gamma: float) -> float:
     if family == MCP:
         return max(threshold - t / gamma, 0.0)
@@ -27,7 +27,7 @@ def slope(t: float, threshold: float, family: float, gamma: float) -> float:
     return threshold
 
 
-@kernel
+@helper
 def cost(t: float, threshold: float, family: float, gamma: float) -> float:
     if family == LASSO or (family == SCAD and t <= threshold):
         return threshold * t

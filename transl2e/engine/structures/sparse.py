@@ -3,7 +3,7 @@
 from transl2e.engine.spec import Floats, Ints, StructureSpec
 from transl2e.engine.structures import separable
 from transl2e.engine.structures.base import Coordinates, Penalty, PenaltyMaker, Structure
-from transl2e.engine.structures.shapes import LASSO, MCP, RIDGE, SCAD, shape_of
+from transl2e.engine.structures.shapes import FAMILY, LASSO, MCP, RIDGE, SCAD, shape_of
 
 
 def on_features(shape: Floats, weight: float = 1.0, columns: Ints | None = None) -> PenaltyMaker:
@@ -15,6 +15,7 @@ def on_features(shape: Floats, weight: float = 1.0, columns: Ints | None = None)
         shape,
         weight,
         ridge=float(shape[RIDGE]),
+        shrinks=bool(shape[FAMILY] == LASSO),
     )
 
 

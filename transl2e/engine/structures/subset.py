@@ -6,7 +6,7 @@ column for another of the working set lowers the quadratic model.
 
 import numpy as np
 
-from transl2e.engine.compiled import kernel
+from transl2e.engine.compiled import helper, kernel
 from transl2e.engine.spec import Bools, Floats, Ints, StructureSpec
 from transl2e.engine.structures.base import WEIGHT, Coordinates, Penalty, Structure, Units
 
@@ -50,7 +50,7 @@ def _toggle(swept: Floats, inside: Bools, a: int) -> None:
     inside[a] = not inside[a]
 
 
-@kernel
+@helper
 def _best_move(
     swept: Floats, inside: Bools, counted: Bools, hessian: Floats, room: bool, least: float
 ) -> tuple[int, int]:
