@@ -46,5 +46,7 @@ def open_table(db: Database, *, dataset_id: str) -> Table:
     with db.read() as session:
         name, n_rows, described, blob_id, layout = one(session, STORED, dataset_id)
     columns = [Column(**column) for column in described]
-    cells = StoredCells(partial(_fetch, db, blob_id), layout, columns, n_rows)
-    return Table(name, n_rows, columns, cells)
+    cells = partial(StoredCells, partial(_fetch, db, blob_id), layout, columns, n_rows)
+    tile = layout["rows"]
+    top = Table(name, tile, columns, cells(stop=tile)) if n_rows > tile else None
+    return Table(name, n_rows, columns, cells(), top)

@@ -189,3 +189,14 @@ def test_awkward_predictions(client):
         assert predict(client, model, [needed])["predictions"] == expected
         del needed["x1"]
         assert_refused(client.post(url, json={"rows": [needed]}), "missing_column", "x1")
+
+
+def test_a_long_table_is_judged_by_the_rows_used_wherever_they_lie(client):
+    """Most columns are settled from the table's top, which here says nothing or misleads."""
+    unused = cohort(70_000, site="unused", late=0.0).assign(early=lambda rows: rows.x1)
+    used = sites().assign(late=lambda rows: rows.x3**2, early=1.0)
+    dataset = upload(client, pd.concat([used[:2].assign(late=0.0), unused, used[2:]]))
+    sources = [{"dataset": dataset, "split_by": "site", "only": ["east", "west"]}]
+    model = fit(client, by_site(dataset, sources=sources))
+    assert model["features"] == ["late", "x1", "x2", "x3"]
+    assert "'early'" in warned(model, "constant_column")

@@ -13,7 +13,7 @@ from transl2e.features.notices import gathered
 from transl2e.features.values import Cohorts, Variable
 from transl2e.problems import Invalid
 from transl2e.reading.names import natural_key, quote, quote_all
-from transl2e.reading.table import Part
+from transl2e.reading.table import Column, Part, Pool
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|#")
 _IDENTIFIER = re.compile(
@@ -129,11 +129,9 @@ def _left_out(code: str, reason: str, names: list[str]) -> Notice:
 def _flaw(variable: Variable, cohorts: Cohorts, *, partial: bool) -> str | None:
     if variable.type == "date":
         return "date_column"
-    if variable.type == "number" and variable.complete and not named_as_identifier(variable):
-        # The usual column is settled by the target's table, without fetching the sources'.
-        own = Variable(variable.name, variable.places[:1]).numbers(checked=False)
-        if (own != own[:1]).any():
-            return None
+    usual = variable.type == "number" and variable.complete and not named_as_identifier(variable)
+    if usual and _varies_early(*variable.places[0]):
+        return None
     if variable.type == "text":
         codes = variable.levels()[1]
         values = np.where(codes < 0, np.nan, codes)
@@ -150,6 +148,14 @@ def _flaw(variable: Variable, cohorts: Cohorts, *, partial: bool) -> str | None:
     if not len(values) or (np.isfinite(values[0]) and (values == values[0]).all()):
         return "constant_column"
     return "identifier_column" if _identifies(variable, values, cohorts) else None
+
+
+def _varies_early(pool: Pool, column: Column) -> bool:
+    """Settles most columns from the top of the target's table, without fetching the rest."""
+    top = pool.table.top
+    numbers = top.cells(column).numbers
+    own = np.empty(0) if numbers is None else numbers[pool.rows[pool.rows < top.n_rows]]
+    return bool((own != own[:1]).any())
 
 
 def named_as_identifier(variable: Variable) -> bool:

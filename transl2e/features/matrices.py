@@ -30,9 +30,16 @@ def describe_fill(item: Input) -> str:
 
 
 def learn_encoding(
-    parts: Sequence[Part], features: Sequence[str], *, along: str | None = None
+    parts: Sequence[Part],
+    features: Sequence[str],
+    *,
+    along: str | None = None,
+    medians: bool = True,
 ) -> tuple[Encoding, list[Notice]]:
-    """The encoding of `features`, which no order of rows, sources or files' columns affects."""
+    """The encoding of `features`, which no order of rows, sources or files' columns affects.
+
+    Without `medians`, only text and `along` are read, and the other columns' `fill` is left at 0.
+    """
     inputs = []
     warnings: list[Notice] = []
     for variable in map(Cohorts(parts).feature, features):
@@ -45,10 +52,12 @@ def learn_encoding(
         if variable.type == "text":
             inputs.append(_learn_levels(variable, warnings))
             continue
-        values = variable.numbers()
-        present = values if variable.complete else values[~np.isnan(values)]
         item = Input(variable.name, variable.type, 0.0)
-        inputs.append(learn_numbers(item, present, curve=variable.name == along))
+        if medians or variable.name == along:
+            values = variable.numbers()
+            present = values if variable.complete else values[~np.isnan(values)]
+            item = learn_numbers(item, present, curve=variable.name == along)
+        inputs.append(item)
         if variable.type == "number":
             warnings += variable.bound_warnings()
     return Encoding(tuple(inputs)), gathered(warnings)

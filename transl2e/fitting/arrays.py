@@ -32,22 +32,17 @@ class Arrays:
     outcome: Outcome
 
 
-def check_arrays(plan: Plan, *, max_cells: int | None) -> None:
+def check_arrays(plan: Plan, *, max_cells: int | None) -> tuple[Encoding, list[Notice]]:
     """Raises what `build_arrays` would, without reading the columns that are plain numbers."""
-    tables, along = {part.table for part in plan.parts}, plan.structure.along
-
-    def plain(name: str) -> bool:
-        columns = (table.find(name) for table in tables)
-        return name != along and all(column and column.type == "number" for column in columns)
-
-    others = [name for name in plan.choice.features if not plain(name)]
-    encoding, _ = learn_encoding(plan.parts, others, along=along)
-    _check(plan, encoding, max_cells)
+    features, along = plan.choice.features, plan.structure.along
+    encoding, notices = learn_encoding(plan.parts, features, along=along, medians=False)
+    check_order(plan.structure, encoding)
+    _check_size(sum(map(len, plan.parts)), encoding, max_cells)
+    return encoding, notices
 
 
 def build_arrays(plan: Plan, *, max_cells: int | None = None) -> Arrays:
-    encoding, notices = learn_encoding(plan.parts, plan.choice.features, along=plan.structure.along)
-    _check(plan, encoding, max_cells)
+    encoding, notices = check_arrays(plan, max_cells=max_cells)
     draft = Draft(encoding, plan.names, plan.parts, _on_the_links_scale(plan), plan.policy)
     notices += run_checks(draft)
     encoding, matrices = draft.finish()
@@ -76,11 +71,8 @@ def _on_the_links_scale(plan: Plan) -> list[Floats]:
     return [np.log(y + 0.5) - offset for y, offset in zip(plan.responses, offsets, strict=True)]
 
 
-def _check(plan: Plan, encoding: Encoding, max_cells: int | None) -> None:
-    """Each feature that `encoding` leaves out counts as one column."""
-    check_order(plan.structure, encoding)
-    rows = sum(map(len, plan.parts))
-    width = encoding.width + len(plan.choice.features) - len(encoding.inputs)
+def _check_size(rows: int, encoding: Encoding, max_cells: int | None) -> None:
+    width = encoding.width
     if max_cells is None or rows * width <= max_cells:
         return
     widest = max(encoding.inputs, key=lambda item: item.width, default=None)

@@ -33,8 +33,10 @@ class Packer:
         self.sections: dict[str, Span] = {}
         self._size = 0
 
-    def add(self, data: bytes) -> Span:
-        self.pieces.append(zlib.compress(data, 1))
+    def add(self, data: bytes, *, numbers: bool = False) -> Span:
+        """Binary `numbers` repeat little but runs, and looking for more doubles the time."""
+        packer = zlib.compressobj(1, strategy=zlib.Z_RLE if numbers else zlib.Z_DEFAULT_STRATEGY)
+        self.pieces.append(packer.compress(data) + packer.flush())
         start, self._size = self._size, self._size + len(self.pieces[-1])
         return start, self._size
 

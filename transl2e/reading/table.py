@@ -44,8 +44,15 @@ class Cells:
 
 class Table:
     def __init__(
-        self, name: str, n_rows: int, columns: Sequence[Column], load: Callable[[str], Cells]
+        self,
+        name: str,
+        n_rows: int,
+        columns: Sequence[Column],
+        load: Callable[[str], Cells],
+        top: "Table | None" = None,
     ) -> None:
+        self.top = top or self
+        """Its first rows, if those are quicker to fetch than all of them."""
         self.name = name
         self.n_rows = n_rows
         self.columns = tuple(columns)

@@ -136,3 +136,14 @@ def test_an_unseen_category_widens_the_interval_by_the_spread_of_the_seen_ones()
     predictor = Predictor(encoding, 0, [-4.0, 4.0], row_scale=RowScale.constant(3.0))
     cells = predictor.read(as_table(pd.DataFrame({"ward": ["a", "new", "b"]})), [])
     assert predictor.scales(cells, np.zeros(3)) == pytest.approx([3, 5, 3])
+
+
+def test_gaps_are_filled_with_the_median_of_the_cells_that_are_there():
+    _, train, _ = farms(0)
+    train.loc[::7, "heat"] = np.nan
+    arrays = checked(train).arrays
+    fills = {item.name: item.fill for item in arrays.encoding.inputs if item.type == "number"}
+    assert fills == pytest.approx(train[[*fills]].median().to_dict())
+    found = np.concatenate([each.x for each in (arrays.target, *arrays.sources)])
+    heat = found[:, arrays.encoding.outputs("heat")[0]]
+    np.testing.assert_allclose(heat, train.heat.fillna(fills["heat"]))

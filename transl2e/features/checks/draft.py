@@ -28,7 +28,10 @@ class Policy:
 
 
 class Draft:
-    """Until `finish`, each number is one feature, and a missing cell holds its column's `fill`."""
+    """Until `finish`, each number is one feature, and a missing cell holds its column's `fill`.
+
+    It learns the numbers' medians itself, so that their columns are fetched only once.
+    """
 
     def __init__(
         self,
@@ -52,6 +55,9 @@ class Draft:
         """By column, the sources whose values were set aside as a whole."""
         self.estimated: dict[str, list[int]] = {}
         """By column, the sources in which it holds estimates, and no longer its `fill`."""
+        for item in encoding.inputs:
+            if item.type != "text":
+                self._fill(item.name)
 
     def outputs(self, name: str) -> range:
         return self._layout.outputs(name)
@@ -107,14 +113,19 @@ class Draft:
         """Makes missing cells of some of a numeric column's, and learns it again without them."""
         self.set_aside[name] = self.set_aside.get(name, False) | rows
         self.gaps[name] = gaps = self.gaps.get(name, False) | rows
-        present, j = self.values(name)[~gaps], self.outputs(name).start
-        self.inputs[name] = item = learn_numbers(
-            self.inputs[name], present, curve=bool(self.inputs[name].knots)
-        )
-        for x, span in zip(self.matrices, self.spans, strict=True):
-            x[gaps[span], j] = item.fill
-        self.sample[gaps[self.sampled], j] = item.fill
+        present, j = self._fill(name), self.outputs(name).start
+        self.sample[gaps[self.sampled], j] = self.inputs[name].fill
         self.extremes[:, j] = present.min(), present.max()
+
+    def _fill(self, name: str) -> Floats:
+        """Learns a column from the values that it has, which it returns, and fills its gaps."""
+        present, item, gaps = self.values(name), self.inputs[name], self.gaps.get(name)
+        present = present if gaps is None else present[~gaps]
+        self.inputs[name] = item = learn_numbers(item, present, curve=bool(item.knots))
+        if gaps is not None:
+            for x, span in zip(self.matrices, self.spans, strict=True):
+                x[gaps[span], self.outputs(name).start] = item.fill
+        return present
 
     def rows_of(self, cohorts: Sequence[int]) -> Bools:
         return np.repeat(np.isin(range(len(self.sizes)), cohorts), self.sizes)
