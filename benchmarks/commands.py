@@ -35,6 +35,13 @@ def waiting() -> Iterator[Row]:
         def ours(arguments: str, **more: str) -> float:
             return run(str(Path(sys.executable).with_name("transl2e")), *arguments.split(), **more)
 
+        def first(copy: Path) -> float:
+            """Kernels are cached beside the source too, so this needs a copy without them."""
+            source, kernels = Path(transl2e.__file__).parent, shutil.ignore_patterns("kernels-*")
+            shutil.copytree(source, copy / "transl2e", ignore=kernels)
+            path = os.pathsep.join([str(copy), os.environ.get("PYTHONPATH", "")])
+            return ours(_FIT, PYTHONPATH=path, NUMBA_CACHE_DIR=str(copy), XDG_CACHE_HOME=str(copy))
+
         ours("demo --save .")
         commands = {
             "`transl2e fit`": _FIT,
@@ -42,24 +49,15 @@ def waiting() -> Iterator[Row]:
             "`transl2e fit --method auto`, which validates too": f"{_FIT} --method auto",
         }
         rounds = [
-            [run(sys.executable, "-c", _SCRIPT), *map(ours, commands.values())]
-            for _ in range(_ROUNDS)
+            [
+                run(sys.executable, "-c", _SCRIPT),
+                first(Path(folder, f"fresh-{turn}")),
+                *map(ours, commands.values()),
+            ]
+            for turn in range(_ROUNDS)
         ]
-        script, *times = np.median(rounds, axis=0)
-        # Kernels are cached beside the source too, so the first fit needs a copy without them.
-        copy = Path(folder, "fresh")
-        shutil.copytree(
-            Path(transl2e.__file__).parent,
-            copy / "transl2e",
-            ignore=shutil.ignore_patterns("kernels-*"),
-        )
-        first = ours(
-            _FIT,
-            PYTHONPATH=os.pathsep.join([str(copy), os.environ.get("PYTHONPATH", "")]),
-            NUMBA_CACHE_DIR=str(copy / "cache"),
-            XDG_CACHE_HOME=str(copy),
-        )
+    script, *times = np.median(rounds, axis=0)
     yield Row("The script", f"1.00 S ({duration(script)})")
-    names = [*commands, "The first `transl2e fit` ever, which compiles what it needs"]
-    for name, seconds in zip(names, [*times, first], strict=True):
+    names = ["The first `transl2e fit` ever, which compiles what it needs", *commands]
+    for name, seconds in zip(names, times, strict=True):
         yield Row(name, f"{seconds / script:.2f} S ({duration(seconds)})")

@@ -43,3 +43,18 @@ print(double(1), double(2))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split() == ["compiling", "2", "4"], done.stderr
+
+
+def test_garbage_is_collected_again_after_a_compilation_even_if_it_fails():
+    script = """
+import contextlib, gc, numba
+from transl2e.engine.compiled import on_compile
+on_compile(lambda: print(gc.isenabled()))
+inner = numba.njit(lambda x: 2 * x)
+numba.njit(lambda x: inner(x))(1)
+with contextlib.suppress(numba.TypingError):
+    inner(None)
+print(gc.isenabled())
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "False", "True", "True"], done.stderr

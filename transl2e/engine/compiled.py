@@ -4,6 +4,7 @@ Numba cannot cache a function that takes another as an argument. A penalty there
 solver the addresses of two compiled functions, and both sides stay in the disk cache.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -90,9 +91,31 @@ class _Listener(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _WithoutCollections(event.Listener):  # type: ignore[misc]
+    """Compilations nest, and Numba's lock lets one thread compile at a time."""
+
+    _depth, _was_enabled = 0, False
+
+    def on_start(self, _: object) -> None:
+        if self._depth == 0:
+            self._was_enabled = gc.isenabled()
+            gc.disable()
+        self._depth += 1
+
+    def on_end(self, _: object) -> None:
+        self._depth -= 1
+        if self._depth == 0 and self._was_enabled:
+            gc.enable()
+
+
 def on_compile(report: Callable[[], None]) -> None:
-    """Calls `report` whenever a kernel that is not in the cache begins to compile."""
+    """Calls `report` whenever a kernel that is not in the cache begins to compile.
+
+    It is for a process of our own, and also puts off collecting garbage until each is done:
+    searching the compiler's objects again and again takes an eighth of its time.
+    """
     event.register("numba:compile", _Listener(report))
+    event.register("numba:compile", _WithoutCollections())
 
 
 class _NotCached(Exception):
