@@ -1,5 +1,6 @@
 import base64
 import tracemalloc
+import weakref
 
 import numpy as np
 
@@ -62,3 +63,11 @@ def test_building_a_matrix_holds_little_beside_it():
         tracemalloc.stop()
     assert np.array_equal(np.vstack(matrices), values)
     assert peak < 1.2 * values.nbytes
+
+
+def test_a_table_is_freed_as_soon_as_it_is_dropped():
+    table = stored(np.zeros((3, 2)), [])
+    assert table.top is table
+    alive = weakref.ref(table)
+    del table
+    assert alive() is None

@@ -22,8 +22,6 @@ class Workers:
         self._pool.shutdown()
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        if len(items) < 2 or self._threads == 1:
-            return [function(item) for item in items]
         results: dict[int, Result] = {}
 
         def step(index: int) -> bool:

@@ -51,13 +51,16 @@ class Table:
         load: Callable[[str], Cells],
         top: "Table | None" = None,
     ) -> None:
-        self.top = top or self
-        """Its first rows, if those are quicker to fetch than all of them."""
         self.name = name
         self.n_rows = n_rows
         self.columns = tuple(columns)
-        self._load = load
+        self._load, self._top = load, top
         self._names = Names(column.name for column in columns)
+
+    @property
+    def top(self) -> "Table":
+        """Its first rows, if those are quicker to fetch than all of them."""
+        return self._top or self
 
     @property
     def label(self) -> str:

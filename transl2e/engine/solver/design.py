@@ -57,7 +57,9 @@ class Design:
         y = np.concatenate([part.y for part in parts])
         self.response = start = Spread.of(y)
         if base is not None:
-            y = y - np.concatenate([base.predict(part.cohort.x)[part.index] for part in parts])
+            cohorts = {part.cohort.name: part.cohort for part in parts}
+            fitted = {name: base.predict(cohort.x) for name, cohort in cohorts.items()}
+            y = y - np.concatenate([fitted[part.cohort.name][part.index] for part in parts])
             start = Spread.of(y)
         self.unit = self.response.scale if task.standardize else 1.0
         self.origin = start.centre if task.intercept else 0.0

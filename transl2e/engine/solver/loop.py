@@ -72,9 +72,18 @@ def bar_of(tol: float, tau: float, spread: float) -> float:
 
 
 @step
+def _reweigh(
+    x: Matrix, problem: Problem, workspace: Workspace, work: Ints, tau: float
+) -> precision.Sums:
+    y, train, rows = problem[0], problem[1][0], workspace[0]
+    passes.residuals(x, train[1], y, workspace[1][0], work, rows[0])
+    return passes.weigh(rows[0], train, tau, rows[1])
+
+
+@step
 def _resume(x: Matrix, problem: Problem, workspace: Workspace, memo: Memo, count: float) -> Memo:
     """Bring the working set, residuals, weights and gradient up to date with β and τ."""
-    y, (train, _, _), _, _, table, _ = problem
+    _, (train, _, _), _, _, table, _ = problem
     rows, columns, order = workspace
     worth, tau, size, known, gram_tau, age, sums = memo
     beta, idle = columns[0], size
@@ -83,8 +92,7 @@ def _resume(x: Matrix, problem: Problem, workspace: Workspace, memo: Memo, count
     if worth != FRESH or idle > _IDLE:
         size, known, age = working_set.restart(beta, table, order), 0, _REFRESH
     if worth != FRESH:
-        passes.residuals(x, train[1], y, beta, order[:size], rows[0])
-        sums = passes.weigh(rows[0], train, tau, rows[1])
+        sums = _reweigh(x, problem, workspace, order[:size], tau)
         passes.correlate(x, train[1], rows, 1 / count, order, columns[1])
     return worth, tau, size, known, gram_tau, age, sums
 
@@ -112,15 +120,6 @@ def _propose(
 def _retract(columns: Floats, work: Ints) -> None:
     for a, j in enumerate(work):
         columns[0, j] = columns[3, a]
-
-
-@step
-def _reweigh(
-    x: Matrix, problem: Problem, workspace: Workspace, work: Ints, tau: float
-) -> precision.Sums:
-    y, train, rows = problem[0], problem[1][0], workspace[0]
-    passes.residuals(x, train[1], y, workspace[1][0], work, rows[0])
-    return passes.weigh(rows[0], train, tau, rows[1])
 
 
 @step

@@ -65,13 +65,8 @@ def follow(
 ) -> tuple[int, Floats, loop.Memo]:
     """As `loop.follow`."""
     terms, spread, max_iter, guarded, by_median = limits
-    r, w, beta, train, tau = (
-        workspace[0][0],
-        workspace[0][1],
-        workspace[1][0],
-        problem[1][0],
-        memo[1],
-    )
+    rows, columns, _ = workspace
+    r, w, beta, train, tau = rows[0], rows[1], columns[0], problem[1][0], memo[1]
     every, tol = np.arange(len(beta)), accuracy[0]
     if memo[0] != loop.FRESH:
         passes.residuals(x, train[1], problem[0], beta, every, r)

@@ -56,7 +56,7 @@ class Draft:
         self.estimated: dict[str, list[int]] = {}
         """By column, the sources in which it holds estimates, and no longer its `fill`."""
         for item in encoding.inputs:
-            if item.type != "text":
+            if item.type != "text" and not item.knots:
                 self._fill(item.name)
 
     def outputs(self, name: str) -> range:
