@@ -12,6 +12,8 @@ SURFACE = "surface.json"
 """The commit, and its commands, settings and Python names."""
 ANSWERS = "answers.json"
 """For each backend. They share a file because they share most of their bytes."""
+MODELS = "models.json"
+"""Models that left as files or as pickled estimators, each with what it answered."""
 BACKUPS = {"sqlite": "sqlite.db", "postgres": "postgres.sql"}
 
 
@@ -21,6 +23,9 @@ class Fixture:
 
     def __str__(self):
         return self.folder.name
+
+    def has(self, name):
+        return (self.folder / f"{name}.xz").exists()
 
     def read(self, name):
         return lzma.decompress((self.folder / f"{name}.xz").read_bytes())

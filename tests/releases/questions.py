@@ -5,7 +5,10 @@ from tests.releases.simulated import NEW_ROWS, as_csv
 
 _ALL = {"limit": 10_000}
 # A report takes longer than all of a model's other answers, so only these models' are drawn.
-_REPORTED = {"sqlite": ("trans_l2e_plus", "target_lasso", "along"), "postgres": ("orphan",)}
+_REPORTED = {
+    "sqlite": ("trans_l2e_plus", "target_lasso", "along", "curves", "yes or no", "counts"),
+    "postgres": ("orphan",),
+}
 
 
 def questions(http, repeatable, backend):
@@ -20,9 +23,10 @@ def questions(http, repeatable, backend):
 
     for dataset in stored["datasets"]:
         yield _get(f"/v1/datasets/{dataset['id']}/rows", params=_ALL)
-        yield _post(f"/v1/models/{ALIAS}/predict", json={"dataset": dataset["id"]})
+        if dataset["name"] != "wards":
+            yield _post(f"/v1/models/{ALIAS}/predict", json={"dataset": dataset["id"]})
     for model in stored["models"]:
-        yield from _about_model(model["id"])
+        yield from _about_model(model)
         yield from _predictions(http, model["id"])
     yield from _predictions(http, ALIAS)
     ids = {model["name"]: model["id"] for model in stored["models"]}
@@ -49,8 +53,10 @@ def _post(url, key="admin", **arguments):
 
 
 def _about_model(model):
-    url = f"/v1/models/{model}"
+    url = f"/v1/models/{model['id']}"
     yield _get(f"{url}/selection", key="predict")
+    yield _get(f"{url}/effects", key="predict", params={"level": 0.9})
+    yield _get(f"{url}/quality", key="predict", status=200 if model["method"] == "auto" else 404)
     yield _get(f"{url}/weights", params=_ALL)
     yield _get(f"{url}/weights", params={"cohort": "target", "outlier": True})
     yield _get(f"{url}/weights", params={"format": "csv"})
@@ -62,6 +68,7 @@ def _predictions(http, model):
     yield _post(url, "predict", json={"rows": NEW_ROWS[:3]})
     yield _post(url, "predict", params={"level": 0.9}, json={"rows": NEW_ROWS})
     yield _post(url, "predict", params={"level": 0.5}, content=as_csv(NEW_ROWS[:4]))
+    yield _post(url, "predict", params={"explain": True}, json={"rows": NEW_ROWS})
 
     url = f"/v2/models/{model}"
     yield _get(url, "predict")

@@ -21,13 +21,14 @@ from tests.releases.export import CHECKOUT, HERE, Release, export
 from tests.releases.outcomes import outcome
 from tests.releases.questions import questions
 from tests.releases.scenario import Scenario, methods_of
+from tests.releases.simulated import estimator_inputs
 from tests.releases.traces import traces
 
 _ROLES = {"admin": "admin", "predict": "predict", "revoked": "admin"}
 
 
 def record_backend(release, backend, backups):
-    """The release's OpenAPI document, its answers, and a backup of the data that they are about."""
+    """The release's OpenAPI document, its answers, a backup of their data, and its model files."""
     url = backups.url
     keys = {name: release.create_key(name, role, url=url) for name, role in _ROLES.items()}
     release.command("keys", "revoke", "revoked", url=url)
@@ -51,12 +52,22 @@ def record_backend(release, backend, backups):
             assert answer["status"] == status, (request, answer)
             answers["exchanges"].append({"request": request, "answer": answer})
         backup = backups.take()
+        http.headers.update(bearer(keys["admin"]))
+        files = exported(http)
 
         # The backup keeps these jobs queued. Here the release shows what they should come to.
-        http.headers.update(bearer(keys["admin"]))
         with release.worker(url):
             answers["queued"] = {job: outcome(http, http.finish(job)) for job in queued}
-    return openapi, answers | {"fits": scenario.fits}, backup
+    return openapi, answers | {"fits": scenario.fits}, backup, files
+
+
+def exported(http):
+    """Every model's file, every second one with its rows."""
+    models = http.get("/v1/models").json()["items"]
+    return [
+        http.get(f"/v1/models/{model['id']}/export", params={"rows": place % 2}).text
+        for place, model in enumerate(models)
+    ]
 
 
 def record(commit, code, scratch):
@@ -72,11 +83,14 @@ def record(commit, code, scratch):
         backends = {"sqlite": SqliteBackups(scratch), "postgres": PostgresBackups(server)}
         for backend, backups in backends.items():
             print(f"Recording on {backend}", flush=True)
-            openapi, answers[backend], backup = record_backend(release, backend, backups)
+            openapi, answers[backend], backup, exports = record_backend(release, backend, backups)
             files[fixtures.BACKUPS[backend]] = backup
     finally:
         server.remove()
     documents = {fixtures.OPENAPI: openapi, fixtures.SURFACE: surface, fixtures.ANSWERS: answers}
+    given = scratch / "given.json"
+    given.write_text(json.dumps({"files": exports, **estimator_inputs()}))
+    documents[fixtures.MODELS] = json.loads(release.python(HERE / "describe" / "models.py", given))
     return files | {name: json.dumps(each).encode() for name, each in documents.items()}
 
 
@@ -93,7 +107,9 @@ def main():
         print("The release first compiles its solver, which takes a minute or two", flush=True)
         files = record(commit, scratch / "code", scratch)
 
-    private = [str(CHECKOUT), sys.prefix, str(scratch), socket.gethostname(), getpass.getuser()]
+    private = [str(CHECKOUT), sys.prefix, str(scratch), socket.gethostname()]
+    # "root" names nobody, and is a word of the setting `root_path`.
+    private += {getpass.getuser()} - {"root"}
     for name, content in files.items():
         if found := traces(content, private):
             sys.exit(f"Nothing was written, because {name} would hold {', '.join(found)}.")

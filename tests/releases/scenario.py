@@ -1,6 +1,6 @@
 """What a release is made to store, through its own HTTP API."""
 
-from tests.releases.simulated import site_rows, sites_csv
+from tests.releases.simulated import WARD_FEATURES, WARD_FITS, site_rows, sites_csv, ward_rows
 
 ALIAS = "production"
 _COLUMNS = ["dose", "age", "noise", "region", "smoker", "visit"]
@@ -43,12 +43,30 @@ class Scenario:
         self._call("PUT", f"/v1/aliases/{ALIAS}", json={"model_id": dates})
         self._fit(sources=[{"dataset": clinic}])
 
+        self._store_families()
+
         deleted = self._upload("deleted", seed=11)
         del self.fits[self._fit(name="orphan", target={"dataset": deleted}, sources=[])]
         self._call("DELETE", f"/v1/datasets/{deleted}")
 
         comparison = self._shared | {"name": "every method", "splits": 2, "per_source": True}
         self.finish(self._call("POST", "/v1/comparisons", json=comparison).json()["id"])
+
+    def _store_families(self):
+        table = {"name": "wards", "rows": ward_rows(seed=12)}
+        wards = self._call("POST", "/v1/datasets", json=table).json()["id"]
+        shared = {
+            "target": {"dataset": wards, "where": {"ward": "a"}},
+            "sources": [{"dataset": wards, "split_by": "ward"}],
+            "features": WARD_FEATURES,
+            "exclude": [],
+        }
+        for name, fields in WARD_FITS.items():
+            self._fit(name=name, method="auto", **shared, **fields)
+        for name in ("yes or no", "counts"):
+            self._fit(name=f"{name}, lasso", method="target_lasso", **shared, **WARD_FITS[name])
+            comparison = shared | WARD_FITS[name] | {"name": name, "splits": 2}
+            self.finish(self._call("POST", "/v1/comparisons", json=comparison).json()["id"])
 
     def queue(self):
         """Needs there to be no worker. Returns the ids of the jobs that are left waiting."""

@@ -1,15 +1,17 @@
 """The recorder's own guards, and what it left in each fixture."""
 
+from base64 import b64decode
+
 import pytest
 
 from tests.releases.export import CHECKOUT, Release
-from tests.releases.fixtures import ANSWERS, BACKUPS, OPENAPI, RELEASES, SURFACE
+from tests.releases.fixtures import ANSWERS, BACKUPS, MODELS, OPENAPI, RELEASES, SURFACE
 from tests.releases.scenario import methods_of
 from tests.releases.traces import traces
 
 
-def test_the_first_release_is_found():
-    assert "3e2b239" in map(str, RELEASES)
+def test_the_releases_are_found():
+    assert {"3e2b239", "e1452b1"} <= set(map(str, RELEASES))
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=str)
@@ -29,6 +31,9 @@ def test_a_fixture_covers_every_method_and_both_kinds_of_job(release, backend):
 def test_a_fixture_holds_no_path(release):
     for name in (OPENAPI, SURFACE, ANSWERS, *BACKUPS.values()):
         assert traces(release.read(name)) == [], name
+    if release.has(MODELS):
+        pickles = [b64decode(each["content"]) for each in release.load(MODELS)["pickles"]]
+        assert traces(b"".join([release.read(MODELS), *pickles])) == []
 
 
 @pytest.mark.parametrize(

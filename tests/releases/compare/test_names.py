@@ -2,12 +2,14 @@
 
 import importlib.util
 import json
+import re
 import sys
 
 import pytest
 
 from tests.releases.compare.names import breaks
-from tests.releases.describe.names import describe, public_modules, public_names
+from tests.releases.describe.names import PUBLIC_MODULES, describe, public_names
+from tests.releases.export import CHECKOUT
 
 SOURCE = """
 from dataclasses import dataclass
@@ -136,7 +138,8 @@ def test_imported_names_are_public_only_where_a_module_is_there_to_export_them(l
     assert public_names(load("listing", listing)) == ["fit"]
 
 
-def test_the_next_recording_leaves_out_what_is_internal():
-    modules = set(public_modules())
-    assert {"transl2e", "transl2e.client", "transl2e.engine.fit"} <= modules
-    assert not {"transl2e.reading", "transl2e.engine", "transl2e.engine.solver"} & modules
+def test_the_next_recording_has_the_modules_that_the_manual_calls_public():
+    manual = (CHECKOUT / "docs" / "architecture.md").read_text()
+    section = manual.partition("## What is public")[2].partition("\n## ")[0]
+    for module in PUBLIC_MODULES:
+        assert re.search(rf"[`.]{module.rpartition('.')[2]}[`.]", section), module

@@ -7,7 +7,6 @@ import ast
 import dataclasses
 import inspect
 import json
-import pkgutil
 import re
 import typing
 from collections.abc import Mapping
@@ -16,19 +15,15 @@ from importlib import import_module
 from pydantic import BaseModel
 
 _ENGINE = ("fit", "spec", "results", "registry")
-_MODULES = ("app.main", "app.settings", "app.cli", *(f"app.engine.{name}" for name in _ENGINE))
-_INTERNAL = ("transl2e.reading", "transl2e.features", "transl2e.fitting")
+_LIBRARY = ("client", "answers", "requests", "errors", "bodies", "transport", "estimators")
+PUBLIC_MODULES = (
+    "transl2e",
+    *(f"transl2e.{name}" for name in _LIBRARY),
+    *(f"{package}.engine.{name}" for package in ("transl2e", "app") for name in _ENGINE),
+    *(f"app.{name}" for name in ("main", "settings", "cli", "migrations")),
+)
+"""Those that docs/architecture.md lists."""
 _SPECIAL = ("__enter__", "__exit__", "__call__", "__iter__", "__len__", "__getitem__")
-
-
-def public_modules(package="transl2e"):
-    if package == "transl2e.engine":
-        yield from (f"{package}.{name}" for name in _ENGINE)
-    elif package not in _INTERNAL:
-        yield package
-        for each in pkgutil.iter_modules(getattr(import_module(package), "__path__", [])):
-            if not each.name.startswith("_"):
-                yield from public_modules(f"{package}.{each.name}")
 
 
 def public_names(module):
@@ -139,7 +134,7 @@ def _plain(value):
 
 
 if __name__ == "__main__":
-    modules = map(import_module, [*public_modules(), *_MODULES])
+    modules = map(import_module, PUBLIC_MODULES)
     described = {
         module.__name__: {name: describe(getattr(module, name)) for name in public_names(module)}
         for module in modules
