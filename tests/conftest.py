@@ -1,4 +1,4 @@
-"""Fixtures that speak HTTP to the service, once on SQLite and once on Postgres."""
+"""Fixtures that speak HTTP to the service: on SQLite, and on Postgres too if marked `database`."""
 
 import re
 import shutil
@@ -28,6 +28,13 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_generate_tests(metafunc):
+    marks = metafunc.definition.iter_markers
+    chosen = any("backend" in mark.args[0] for mark in marks("parametrize"))
+    if any(marks("database")) and "backend" in metafunc.fixturenames and not chosen:
+        metafunc.parametrize("backend", ["sqlite", "postgres"])
+
+
 def pytest_collection_modifyitems(config, items):
     if config.getoption("quick"):
         firsts = {}
@@ -42,9 +49,9 @@ def pytest_collection_modifyitems(config, items):
 # The service is imported within the fixtures, so that the engine's tests do not wait for it.
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
-def backend(request):
-    return request.param
+@pytest.fixture
+def backend():
+    return "sqlite"
 
 
 @pytest.fixture(scope="session")

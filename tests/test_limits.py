@@ -6,8 +6,6 @@ import pytest
 
 from tests.examples import fit_request, table, total, upload
 
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 def assert_refused(answer, setting):
     assert answer.status_code in (413, 422), answer.text

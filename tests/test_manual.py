@@ -95,7 +95,6 @@ def test_the_walkthrough_does_what_it_says(tmp_path):
     assert {path.stem for path in tmp_path.glob("*.html")} == {"first", "curve", "comparison"}
 
 
-@pytest.mark.parametrize("backend", ["sqlite"])
 def test_the_client_page_example_runs(shared_server, tmp_path):
     assert run_cli("demo", "--save", tmp_path).returncode == 0
     (example,) = [text for language, text in blocks("docs/clients.md") if language == "python"]

@@ -8,6 +8,8 @@ from app.errors import Conflict, NotFound
 from app.main import ROUTERS
 from tests.examples import code, submit, upload
 
+pytestmark = pytest.mark.database
+
 ROUTES = [(m, route) for router in ROUTERS for route in router.routes for m in route.methods]
 
 

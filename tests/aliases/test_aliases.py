@@ -4,6 +4,8 @@ import pytest
 
 from tests.fitting import assert_refused, cohort, fit, get, predict, separately
 
+pytestmark = pytest.mark.database
+
 ROWS = [{"x1": 1, "x2": 2, "x3": 3}]
 
 

@@ -15,8 +15,6 @@ from pydantic import BaseModel
 from tests.fitting import cohort, get, sites
 from transl2e import ApiError, Client, ClientError, JobFailed, WaitTimeout, answers, requests
 
-on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 @pytest.fixture
 def api(shared_server):
@@ -55,7 +53,6 @@ def test_from_upload_to_prediction_and_back_to_nothing(api, shared_server, tmp_p
     assert [each() for each in lists] == [[], [], [], []]
 
 
-@on_sqlite
 def test_every_kind_of_table_gives_the_same_model_and_predictions(api, tmp_path):
     frame, path = cohort(arm=["a", "b"] * 20), tmp_path / "ünï & co.csv"
     frame["y"] += frame.arm == "b"
@@ -70,7 +67,6 @@ def test_every_kind_of_table_gives_the_same_model_and_predictions(api, tmp_path)
     assert all(each == predictions[0] for each in predictions)
 
 
-@on_sqlite
 @pytest.mark.parametrize("as_rows", [False, True])
 def test_pandas_types_and_gaps_arrive_as_they_are(api, shared_server, as_rows):
     columns = {
@@ -100,7 +96,6 @@ def test_pandas_types_and_gaps_arrive_as_they_are(api, shared_server, as_rows):
     }
 
 
-@on_sqlite
 def test_refusals_carry_the_detail(api):
     data = api.upload(cohort())
     with pytest.raises(ApiError, match="'price'") as refusal:
@@ -126,13 +121,11 @@ def test_refusals_carry_the_detail(api):
         api.predict(model, pd.DataFrame({"x1": [1, 2, 3, "oops"], "x2": 0, "x3": 0}))
 
 
-@on_sqlite
 def test_weights_are_fetched_past_one_page(api):
     model = api.fit(api.upload(cohort(10_050)), response="y", options={"lambdas": [0.01]})
     assert [each.row for each in api.weights(model)] == list(range(10_050))
 
 
-@on_sqlite
 def test_a_job_that_does_not_succeed(serve, monkeypatch):
     server = serve("--workers", "0", api_key="k" * 32)
     with Client(server.url) as stranger, pytest.raises(ApiError, match="API key"):

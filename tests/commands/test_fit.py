@@ -21,7 +21,6 @@ from tests.fitting import TRUTH, cohort, sites
 from tests.processes import COMMAND, environment, eventually, run_cli
 from transl2e.reading.options import ReadOptions
 
-on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
 BY_SITE = ("sites.csv", "--response", "y", "--cohort", "site", "--target", "north")
 
 
@@ -71,7 +70,6 @@ def test_with_no_server_the_model_stays_in_the_database(database_url, make_clien
     assert answer(done) == client.post("/v1/models/live/predict", content=new, headers=key).json()
 
 
-@on_sqlite
 class TestAgainstAService:
     def test_a_workbook_with_csv_sources(self, remote):
         with pd.ExcelWriter("mine.xlsx", engine="xlsxwriter") as book:
@@ -209,7 +207,6 @@ class TestAgainstAService:
         assert re.fullmatch(f"Error: No answer from {url} .*\n", done.stderr)
 
 
-@on_sqlite
 def test_a_terminal_shows_progress_and_ctrl_c_cancels(serve):
     server = serve("--workers", "0")
     screen, terminal = pty.openpty()

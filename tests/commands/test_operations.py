@@ -9,8 +9,6 @@ import pytest
 
 from tests.processes import eventually, run_cli
 
-on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 def loaded_by(module):
     code = f"import sys, {module}; print(*sys.modules)"
@@ -28,7 +26,6 @@ def test_the_command_starts_light_and_the_api_never_loads_the_solver():
     }
 
 
-@on_sqlite
 def test_a_key_is_made_listed_and_revoked_while_the_api_runs(make_client, database_url):
     def keys(*arguments):
         return run_cli("keys", *arguments, database_url=database_url)
@@ -49,7 +46,6 @@ def test_a_key_is_made_listed_and_revoked_while_the_api_runs(make_client, databa
     assert json.loads(keys("list", "--json").stdout)["items"][0]["revoked_at"].endswith("Z")
 
 
-@on_sqlite
 def test_without_a_key_serve_keeps_to_loopback_unless_told(database_url, serve):
     refused = run_cli("serve", "--host", "0.0.0.0", "--port", "0", database_url=database_url)
     assert refused.returncode == 1
@@ -59,7 +55,6 @@ def test_without_a_key_serve_keeps_to_loopback_unless_told(database_url, serve):
     assert told.await_event("listening")["keys_required"] is False
 
 
-@on_sqlite
 def test_a_port_in_use_is_one_clear_line(database_url):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = run_cli("serve", "--port", taken.getsockname()[1], database_url=database_url)
@@ -68,7 +63,6 @@ def test_a_port_in_use_is_one_clear_line(database_url):
     assert "Address already in use" in line
 
 
-@on_sqlite
 @pytest.mark.parametrize(("command", "status"), [("worker", 0), ("serve", 0), ("migrate", 1)])
 def test_sigterm_is_handled_from_the_start_as_a_containers_first_process_needs(
     start, tmp_path, command, status

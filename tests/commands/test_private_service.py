@@ -1,6 +1,10 @@
+import pytest
+
 from app.commands.private_service import private_service
 from tests.examples import fit_request, job, submit, upload
 from tests.processes import Http
+
+pytestmark = pytest.mark.database
 
 
 def test_a_private_service_keeps_to_its_own_key_and_its_own_jobs(make_client):

@@ -4,6 +4,8 @@ import pytest
 from tests.fitting import assert_refused, by_site, cohort, get, separately, sites, upload, warned
 from transl2e.engine.registry import METHODS
 
+pytestmark = pytest.mark.database
+
 
 def compare(client, request, **fields):
     job = client.finish(client.post("/v1/comparisons", json=request | fields))

@@ -8,8 +8,6 @@ import pytest
 from tests.fitting import by_site, cohort, fit, predict, sites, upload, warned
 from tests.reading import writers
 
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 def as_sav(frame):
     table = frame.assign(arm=frame.arm.map({"drug": 1, "placebo": 2})).to_dict("list")

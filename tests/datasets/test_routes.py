@@ -11,6 +11,8 @@ from app.jobs.service import enqueue
 from app.storage.blobs.orm import BlobChunk
 from tests.reference import shared_file
 
+pytestmark = pytest.mark.database
+
 URL = "/v1/datasets"
 CSV = b"site,dose,ok,seen\nOslo,1.5,yes,2024-01-31\nBergen,NA,no,\n,-2,yes,2024-02-01 12:30\n"
 ROWS = [

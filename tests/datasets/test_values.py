@@ -12,7 +12,6 @@ CSV = (
     b"10,Oslo,NA,Yes,2024-02-01\n"
     b"2,Bergen,-2,,2024-01-31\n"
 )
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
 
 
 @pytest.fixture

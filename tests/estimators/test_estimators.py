@@ -31,7 +31,6 @@ def plain(answer):
     return json.loads(answer.model_dump_json())
 
 
-@pytest.mark.parametrize("backend", ["sqlite"])
 @pytest.mark.parametrize(
     ("response", "fields"),
     [
@@ -65,7 +64,6 @@ def test_the_model_is_the_services(client, response, fields):
         assert findings(own.report()) == findings(client.get(f"{path}/report").text)
 
 
-@pytest.mark.parametrize("backend", ["sqlite"])
 def test_a_dirty_table_gets_the_services_warnings_and_its_file_quotes_no_cell(client, tmp_path):
     lacking = TABLE.index % 5 == 0
     table = X.assign(

@@ -24,6 +24,8 @@ from tests.faults.steps import await_held
 from tests.postgres import Postgres
 from tests.processes import eventually
 
+pytestmark = pytest.mark.database
+
 
 def noise(size):
     """A table of about this many bytes, too random to compress much."""

@@ -14,6 +14,8 @@ from tests.faults.hooks.sitecustomize import FATAL, HELD, RAISING
 from tests.faults.steps import await_held, fitted, gone
 from tests.processes import eventually
 
+pytestmark = pytest.mark.database
+
 
 def test_a_worker_killed_mid_fit_costs_one_attempt_and_leaves_no_child(api, dataset, start_cued):
     doomed = start_cued("worker", lease_seconds=1)

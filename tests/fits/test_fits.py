@@ -25,6 +25,8 @@ from transl2e.engine import fit as engine
 from transl2e.engine.registry import STRUCTURES
 from transl2e.engine.spec import TARGET, Cohort, Options
 
+pytestmark = pytest.mark.database
+
 
 def sizes(client, model):
     return {each["name"]: each["n_rows"] for each in selection(client, model)["sources"]}

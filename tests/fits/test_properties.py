@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import pytest
 
 from tests.fitting import by_site, get, predict, selection, sites, upload, weights
 from transl2e.engine.registry import METHODS, STRUCTURES
@@ -52,7 +51,6 @@ def random_fields(rng):
     }
 
 
-@pytest.mark.parametrize("backend", ["sqlite"])
 def test_an_accepted_request_gives_a_model_that_adds_up(client):
     fitted = 0
     for seed in range(40):

@@ -123,7 +123,6 @@ def test_repeats_are_warned_of_and_chance_is_not(seed):
     assert not messages(coarse.assign(site=np.repeat(["north", "a"], [200, 300])))
 
 
-@pytest.mark.parametrize("backend", ["sqlite"])
 def test_through_the_api(client):
     dataset = upload(client, clinic(0))
     model = fit(client, by_site(dataset, method="auto", unit="Patient"))

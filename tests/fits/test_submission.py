@@ -7,6 +7,8 @@ from transl2e.engine.registry import METHODS, STRUCTURES
 from transl2e.engine.spec import Options
 from transl2e.fitting.recipe import OptionsRequest, StructureRequest
 
+pytestmark = pytest.mark.database
+
 
 @pytest.fixture
 def idle(make_client):

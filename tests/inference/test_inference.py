@@ -103,7 +103,6 @@ def test_dates_and_empty_strings(client, server):
     assert all(name in result.get_response()["parameters"]["imputed_values"] for name in columns)
 
 
-@pytest.mark.parametrize("backend", ["sqlite"])
 def test_a_model_of_one_feature_does_not_take_another_column_for_it(client):
     model = fit(client, separately(client, cohort()), features=["x1"])
 

@@ -6,6 +6,8 @@ import pytest
 from app.jobs.events import Listener, announce
 from tests.processes import eventually
 
+pytestmark = pytest.mark.database
+
 
 def tell(db, topic):
     with db.write() as session:

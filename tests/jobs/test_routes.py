@@ -7,6 +7,8 @@ from app.jobs import waiting
 from tests.examples import code, fit_request, job, submit, total, upload
 from tests.processes import eventually
 
+pytestmark = pytest.mark.database
+
 
 @pytest.fixture
 def idle(make_client):

@@ -18,6 +18,8 @@ from app.storage.outages import as_outage
 from tests.processes import eventually
 from transl2e.engine.spec import FitError
 
+pytestmark = pytest.mark.database
+
 SETTINGS = Settings()
 EXPIRED = -1
 

@@ -19,8 +19,6 @@ from tests.fitting import (
 )
 from transl2e.engine.registry import METHODS
 
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 def houses(seed=0, sizes=(40, 250, 250, 250)):
     """Area matters most but has the smallest coefficient, and no target house has a lift."""

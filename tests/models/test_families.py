@@ -9,8 +9,6 @@ from sklearn.metrics import roc_auc_score
 from app.comparisons.scores import _auc
 from tests.fitting import assert_refused, by_site, fit, get, predict, selection, upload, warned
 
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 def wards(seed=0, sizes=(60, 300, 300)):
     rng, n = np.random.default_rng(seed), sum(sizes)

@@ -26,6 +26,8 @@ from transl2e.models import record
 from transl2e.models.packing import FORMAT_VERSION
 from transl2e.models.weights import CHUNK_ROWS
 
+pytestmark = pytest.mark.database
+
 
 @pytest.fixture
 def table():

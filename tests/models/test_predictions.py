@@ -5,6 +5,8 @@ from app.models import cache
 from tests.fitting import TRUTH, assert_refused, cohort, fit, predict, separately, warned
 from transl2e.engine.registry import METHODS
 
+pytestmark = pytest.mark.database
+
 ROW = {"x1": 1.0, "x2": 2.0, "x3": 0.0}
 
 

@@ -19,7 +19,6 @@ def database_url(release, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::transl2e.ModelWarning")
-@pytest.mark.parametrize("backend", ["sqlite"])
 @pytest.mark.parametrize("release", RELEASES, ids=str)
 def test_a_releases_models_export(release, make_client):
     client = make_client(workers=0)
@@ -28,7 +27,7 @@ def test_a_releases_models_export(release, make_client):
     assert len(paths) > 5
     for path in paths:
         copy = load(client.get(f"{path}/export", params={"rows": True}).content)
-        rows = [dict.fromkeys(copy.model_.features)]
+        rows = [dict.fromkeys(copy.model_.features) | {"days": 2}]
         answer = client.post(f"{path}/predict?level=0.8", json={"rows": rows}).json()
         assert copy.predict_interval(rows, 0.8) == (answer["lower"], answer["upper"])
         assert len(copy.weights()) == client.get(f"{path}/weights").json()["total"]

@@ -9,6 +9,8 @@ from tests.fitting import assert_refused, by_site, fit, get, predict, sites, upl
 from tests.processes import run_cli
 from transl2e import Client
 
+pytestmark = pytest.mark.database
+
 NEW = clinics(30, seed=1).fillna(0).drop(columns="y")
 sqlite_only = pytest.mark.parametrize("backend", ["sqlite"])
 

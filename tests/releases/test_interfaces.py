@@ -13,7 +13,6 @@ from tests.releases.fixtures import OPENAPI, RELEASES, SURFACE
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=str)
 
 
-@pytest.mark.parametrize("backend", ["sqlite"])
 def test_routes_and_fields(release, make_client):
     today = make_client(workers=0).get("/openapi.json").json()
     assert list(openapi.breaks(release.load(OPENAPI), today)) == []

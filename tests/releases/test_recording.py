@@ -9,6 +9,8 @@ from tests.releases.fixtures import ANSWERS, BACKUPS, MODELS, OPENAPI, RELEASES,
 from tests.releases.scenario import methods_of
 from tests.releases.traces import traces
 
+pytestmark = pytest.mark.database
+
 
 def test_the_releases_are_found():
     assert {"3e2b239", "e1452b1"} <= set(map(str, RELEASES))

@@ -11,7 +11,7 @@ from tests.releases.exchanges import PLAIN_ARITHMETIC, bearer, send
 from tests.releases.fixtures import ANSWERS, BACKUPS, RELEASES
 from tests.releases.outcomes import coefficients, nearly, outcome
 
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=str)
+pytestmark = [pytest.mark.database, pytest.mark.parametrize("release", RELEASES, ids=str)]
 
 REVISED = {"3e2b239": {"trans_l2e_plus"}}
 """Methods that were rebuilt after a release. Its models stay as they are, but a new fit differs."""

@@ -12,8 +12,6 @@ from tests.fitting import by_site, fit, separately, sites, upload
 from transl2e.models.schemas import ColumnEffect, CurveBand, Interaction, InteractionAxis
 from transl2e.reports.model_page import render_model
 
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
-
 MARKUP = '"><img src=x onerror=alert(1)></style><script>alert(2)</script>'[:59]
 NAMES = [MARKUP, r"$x^{2$ and $\frac$", "北京市朝阳区", "{{ 7 * 7 }}", "a &amp; b"]
 LONG = "W" * 300 + "end"

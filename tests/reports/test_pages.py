@@ -25,8 +25,6 @@ from transl2e.engine.registry import METHODS, STRUCTURES
 from transl2e.reports import plots
 from transl2e.reports.model_page import render_model
 
-on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 def report(client, thing, kind="models"):
     answer = client.get(f"/v1/{kind}/{thing['id']}/report")
@@ -93,7 +91,6 @@ def test_a_report_needs_an_admin_key_and_takes_an_alias(client):
         assert "unsafe" not in policy
 
 
-@on_sqlite
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_shows_what_it_has(client, method):
     model = fit(client, by_site(upload(client, sites())), method=method)
@@ -106,7 +103,6 @@ def test_every_method_shows_what_it_has(client, method):
     assert "x1 matters most, then x2" in words(page, "finding")
 
 
-@on_sqlite
 @pytest.mark.parametrize("kind", STRUCTURES)
 def test_every_structure_has_a_report(client, kind):
     takes, structure = STRUCTURES[kind].parameters, {"kind": kind}
@@ -120,7 +116,6 @@ def test_every_structure_has_a_report(client, kind):
     assert ("k = " in words(page, "validation")) == (kind == "l0")
 
 
-@on_sqlite
 class TestTheReadersQuestions:
     def test_auto_gives_a_verdict_and_draws_every_term(self, client):
         table = sites(n=300).iloc[270:].reset_index(drop=True)
@@ -166,7 +161,6 @@ class TestTheReadersQuestions:
         assert re.search(r"The columns in use .* x2 .* x1 ", words(page, "columns"))
 
 
-@on_sqlite
 class TestUnusualModels:
     def test_a_curve_along_a_column(self, client):
         structure = {"kind": "isotonic", "along": "x1"}
@@ -217,7 +211,6 @@ def test_a_plot_of_a_million_rows_stays_small_and_takes_any_finite_number():
     assert plots.residuals(edge, edge, edge > 0).startswith("data:image/svg+xml")
 
 
-@on_sqlite
 class TestComparisons:
     def test_sources_that_help_are_said_to(self, client):
         rng = np.random.default_rng(0)

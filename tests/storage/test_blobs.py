@@ -10,6 +10,8 @@ from app.storage.blobs.orm import BlobChunk
 from app.storage.blobs.store import delete_blobs, get_blob, put_blob
 from tests.processes import eventually
 
+pytestmark = pytest.mark.database
+
 
 def test_any_range_of_any_blob_reads_as_a_slice_would(db, monkeypatch):
     monkeypatch.setattr(store, "CHUNK_BYTES", 10)

@@ -9,6 +9,8 @@ from app.jobs.orm import JobDataset
 from app.storage.db import after_commit
 from app.storage.outages import as_outage
 
+pytestmark = pytest.mark.database
+
 
 def key(name, **values):
     return ApiKey(id=name, name=name, role="admin", sha256=name, **values)

@@ -17,6 +17,8 @@ from app.storage.db import Base, Database
 from tests.examples import code
 from tests.processes import eventually, run_cli
 
+pytestmark = pytest.mark.database
+
 
 @pytest.fixture
 def blank_url(backend, request, tmp_path):

@@ -4,15 +4,12 @@ import re
 import sqlite3
 from contextlib import closing
 
-import pytest
 from sqlalchemy import event, text
 
 from app.jobs import transitions
 from app.settings import MIB
 from app.storage.blobs.store import put_blob
 from tests.examples import job, submit, upload
-
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
 
 
 def test_jobs_need_no_syntax_from_after_3_24(make_client):

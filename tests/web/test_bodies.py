@@ -13,8 +13,6 @@ from app.errors import Problem
 from app.web.multipart import FormReader
 from tests.examples import code, fit_request, table, total, upload
 
-on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 @contextmanager
 def unfinished_post(server, path, headers, start=b""):
@@ -27,7 +25,6 @@ def unfinished_post(server, path, headers, start=b""):
         yield answer.status, json.loads(answer.read())
 
 
-@on_sqlite
 def test_refusals_come_before_the_body_has_been_sent(serve, make_client):
     server = serve("--workers", "0", max_upload_bytes=1000, max_json_bytes=100)
     keys = make_client(workers=0)
@@ -44,7 +41,6 @@ def test_refusals_come_before_the_body_has_been_sent(serve, make_client):
                 assert setting in problem["detail"]
 
 
-@on_sqlite
 def test_the_limit_is_on_the_file_and_not_on_the_form_around_it(make_client):
     client = make_client(workers=0, max_upload_bytes=len(table()))
     assert client.post("/v1/datasets", files={"file": table()}).status_code == 201
@@ -53,7 +49,6 @@ def test_the_limit_is_on_the_file_and_not_on_the_form_around_it(make_client):
     assert total(client, "datasets") == 1
 
 
-@on_sqlite
 def test_a_file_too_large_for_memory_arrives_whole(shared_server):
     content = b"x,y\n" + b"".join(b"%d,0.123456789012345\n" % i for i in range(450_000))
     for body in ({"content": content}, {"files": {"file": ("größe.csv", content)}}):
@@ -62,7 +57,6 @@ def test_a_file_too_large_for_memory_arrives_whole(shared_server):
         assert dataset["n_rows"] == 450_000
 
 
-@on_sqlite
 def test_a_json_body_is_read_whatever_its_content_type(make_client):
     client = make_client(workers=0)
     body = json.dumps(fit_request(upload(client))).encode()
@@ -71,7 +65,6 @@ def test_a_json_body_is_read_whatever_its_content_type(make_client):
     assert client.post("/v1/fits", content=b"\xef\xbb\xbf" + body).status_code == 202
 
 
-@on_sqlite
 def test_bad_json_is_told_apart(make_client):
     client = make_client(workers=0)
     for body, expected in (

@@ -1,5 +1,6 @@
 """Schemathesis against the OpenAPI document: no 500, and no answer that the document forbids."""
 
+import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
@@ -8,6 +9,8 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 from tests.examples import fit_request, upload
+
+pytestmark = pytest.mark.database
 
 CHECKS = [
     not_a_server_error,

@@ -6,6 +6,8 @@ import pytest
 
 from tests.examples import code, fit_request, table, total, upload
 
+pytestmark = pytest.mark.database
+
 KEY = {"Idempotency-Key": "first try"}
 
 

@@ -16,8 +16,6 @@ from tests.browsers import chromium, visit
 from tests.fitting import TRUTH, cohort, fit, sites, upload
 from tests.processes import environment
 
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 @pytest.fixture
 def document(shared_server):

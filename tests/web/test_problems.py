@@ -3,8 +3,6 @@ import pytest
 from app.jobs import service
 from tests.examples import code, fit_request
 
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 @pytest.fixture
 def client(make_client):

@@ -7,8 +7,6 @@ import pytest
 
 from tests.examples import fit_request, table
 
-pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
-
 
 @pytest.mark.parametrize(("given", "prefix"), [("/ml/fits", "/ml/fits"), ("v1/", "/v1"), ("/", "")])
 def test_every_address_keeps_the_prefix(make_client, given, prefix):

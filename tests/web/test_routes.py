@@ -1,6 +1,9 @@
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.examples import submit, upload
+
+pytestmark = pytest.mark.database
 
 
 def scrape(client):
