@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install dev demo test quick lint bench release-fixture
+.PHONY: install dev demo test quick lint bench keywords release-fixture
 
 install: .venv/installed .venv/compiled
 dev: .venv/installed-dev .venv/compiled
@@ -18,6 +18,9 @@ quick: dev
 
 release-fixture: dev
 	$(BIN)/python -m tests.releases.record $(COMMIT)
+
+keywords: .venv/installed-dev
+	$(BIN)/python -m tools.keywords
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

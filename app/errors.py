@@ -1,6 +1,6 @@
 """Every failure that the service reports: the library's, and those that only a service has."""
 
-from transl2e.problems import Invalid, Problem, TooLarge
+from transl2e.core.problems import Invalid, Problem, TooLarge
 
 __all__ = [
     "Conflict",

@@ -10,9 +10,11 @@ import numpy as np
 from app.studies.simulation import Design, Sample, simulate
 from benchmarks import peers
 from benchmarks.measure import Row, accuracy, duration, timed
+from transl2e.core.arrays import Floats
 from transl2e.engine.fit import fit
+from transl2e.engine.options import Options
 from transl2e.engine.registry import STRUCTURES
-from transl2e.engine.spec import Floats, Options, StructureSpec
+from transl2e.engine.spec import StructureSpec
 
 SEEDS = range(5)
 ROUNDS = 7

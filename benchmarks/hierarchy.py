@@ -13,10 +13,10 @@ from app.studies.peers import splits, tables_in
 from app.studies.real import read_file
 from app.studies.simulation import Design, simulate
 from benchmarks.measure import Row, duration, timed
+from transl2e.design.arrays import Arrays
 from transl2e.engine.fit import fit
-from transl2e.engine.spec import Options
-from transl2e.fitting.arrays import Arrays
-from transl2e.fitting.running import fit_arrays
+from transl2e.engine.options import Options
+from transl2e.models.running import fit_arrays
 
 _TREES = {
     "objective": "l2",

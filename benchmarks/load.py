@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from transl2e.engine.spec import Floats
+from transl2e.core.arrays import Floats
 
 _LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
 

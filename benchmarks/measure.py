@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from app.studies.simulation import Sample
-from transl2e.engine.spec import Floats
+from transl2e.core.arrays import Floats
 
 Result = TypeVar("Result")
 

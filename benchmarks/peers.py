@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from app.studies.simulation import Sample
 from benchmarks.measure import timed
-from transl2e.engine.spec import Floats
+from transl2e.core.arrays import Floats
 
 Solver = Callable[[Floats, Floats], Floats]
 _HUBER_DELTA = 1.345

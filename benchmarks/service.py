@@ -20,7 +20,8 @@ from benchmarks.load import latencies
 from benchmarks.measure import Row, accuracy, duration, timed
 from tests.processes import Process
 from transl2e import engine
-from transl2e.engine.spec import Cohort, Floats
+from transl2e.core.arrays import Floats
+from transl2e.engine.spec import Cohort
 
 _LOAD_SECONDS = 2.0
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from transl2e.features.predictor import Predictor
-from transl2e.fitting.arrays import Arrays, build_arrays
-from transl2e.fitting.cohorts import resolve_cohorts
-from transl2e.fitting.plan import make_plan
-from transl2e.fitting.request import FitRequest
-from transl2e.fitting.running import fit_arrays
-from transl2e.reading.reader import read_table
+from transl2e.design.arrays import Arrays, build_arrays
+from transl2e.design.cohorts import resolve_cohorts
+from transl2e.design.plan import make_plan
+from transl2e.models.prediction.predictor import Predictor
+from transl2e.models.running import fit_arrays
+from transl2e.schemas.fits import FitRequest
+from transl2e.tables.reader import read_table
 
 SEEDS = range(10)
 SLOPES = {"rain": 0.02, "heat": 1.0, "acid": -4.0, "care": 0.8}

@@ -4,10 +4,10 @@ import pytest
 import xlsxwriter
 
 from app.errors import Problem
-from transl2e.reading.options import Limits, ReadOptions
-from transl2e.reading.reader import read_columns, read_table
-from transl2e.reading.rows import json_rows
-from transl2e.reading.table import Part
+from transl2e.tables.options import Limits, ReadOptions
+from transl2e.tables.reader import read_columns, read_table
+from transl2e.tables.rows import json_rows
+from transl2e.tables.table import Part
 
 
 def read(data, *, limits=Limits(), expected=None, **options):  # noqa: B008

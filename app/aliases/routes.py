@@ -1,8 +1,10 @@
 from app.aliases import service
-from app.aliases.schemas import Alias, AliasRequest
+from app.aliases.schemas import AliasRequest
 from app.web.context import DatabaseDep
-from app.web.paging import Page, PagingDep
+from app.web.paging import PagingDep
 from app.web.routing import allow_predict, make_router
+from transl2e.schemas.base import Page
+from transl2e.schemas.models import Alias
 
 router = make_router(prefix="/v1/aliases", tag="aliases")
 

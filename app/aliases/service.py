@@ -5,14 +5,15 @@ import re
 from sqlalchemy import delete, select
 from sqlalchemy.dialects import postgresql, sqlite
 
-from app.aliases.schemas import Alias
 from app.errors import Invalid, NotFound
 from app.models import orm
 from app.models.service import find_model
 from app.storage.db import Database, utcnow
 from app.storage.revision import invalidate_caches
-from app.web.paging import Page, Paging, fetch_page
-from transl2e.reading.names import quote
+from app.web.paging import Paging, fetch_page
+from transl2e.core.names import quote
+from transl2e.schemas.base import Page
+from transl2e.schemas.models import Alias
 
 # An alias in the shape of an id could take over another model's traffic.
 _NAME = re.compile(r"(?!model_[0-9a-f]{28}$)[A-Za-z0-9][A-Za-z0-9._-]{0,99}")

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import typer
 
 from app.errors import Problem
-from transl2e.errors import ClientError
+from transl2e.client.errors import ClientError
 
 if TYPE_CHECKING:
     from app.settings import Settings
-    from transl2e.client import Client
+    from transl2e.client.calls import Client
 
 _INTERRUPTED = 130
 
@@ -38,7 +38,7 @@ def connect(
 
                 service = stack.enter_context(private_service(settings, workers=workers))
                 url, api_key = service.url, service.key
-            from transl2e.client import Client
+            from transl2e.client.calls import Client
 
             gc.freeze()
             gc.enable()

@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from app.commands.files import check_readable, check_writable, explaining
-from app.commands.fit_flags import Names, Recipe, pairs, split_names
+from app.commands.fit_flags import (
+    Names,
+    OptionFlags,
+    RecipeFlags,
+    StructureFlags,
+    pairs,
+    request_fields,
+    split_names,
+)
 from app.commands.flags import ApiKey, AsJson, Reading, Url, grouped, stated
 from app.errors import Invalid
 
@@ -38,7 +46,17 @@ def fit(
     url: Url = None,
     api_key: ApiKey = None,
     *,
-    recipe: Recipe,
+    recipe: RecipeFlags,
+    options: OptionFlags,
+    option: Annotated[
+        Names,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="Any other option, such as debias=false.",
+            rich_help_panel="Model",
+        ),
+    ] = None,
+    structure: StructureFlags,
     reading: Reading,
 ) -> None:
     """Fit a model to a target, borrowing the rows of the sources that help."""
@@ -64,14 +82,17 @@ def fit(
             for path in paths:
                 meter.say(f"Reading {path.name}")
                 with explaining(path):
-                    datasets.append(client.upload(path, **reading.options()))
+                    datasets.append(client.upload(path, **reading))
                 on_failure.callback(_discard, client, datasets[-1])
             mine, *others = (each.where(conditions) for each in datasets)
             if cohort is not None:
                 split: Any = stated({"split_by": cohort, "only": split_names(only)})
                 others.insert(0, mine | split)
                 mine = datasets[0].where({**conditions, cohort: target})
-            fields = recipe.fields({column.name for column in datasets[0].columns})
+            columns = {column.name for column in datasets[0].columns}
+            fields = request_fields(
+                recipe, structure, options, other_options=option, columns=columns
+            )
             model = client.fit(mine, others, response=response, on_progress=meter.follow, **fields)
             on_failure.pop_all()
 
@@ -90,7 +111,7 @@ def fit(
                 summary.print_fit(found)
         if report and not as_json:
             display.say(f"The report is in {report}")
-        if recipe.method is None:
+        if "method" not in recipe:
             display.hint(
                 f"Fitted by {model.method}, the default. Try --method auto, which usually predicts "
                 "better."

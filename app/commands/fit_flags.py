@@ -3,105 +3,63 @@
 import csv
 import json
 from collections.abc import Collection
-from dataclasses import dataclass
 from typing import Annotated, Any
 
-import typer
-
-from app.commands.flags import stated
+from app.commands.flags import Flags, stated
 from app.errors import Invalid
-from transl2e.engine.registry import METHODS, STRUCTURES
-
-
-def _model(help: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="Model")
-
-
-def _structure(help: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="Structure")
-
+from transl2e.schemas.fits import FitRequest
+from transl2e.schemas.recipe import COLUMNS, OptionsRequest, StructureRequest, marked
 
 Names = list[str] | None
 
-_METHOD_HELP = (
-    "Pick auto for most tables: it finds curves and gives intervals. The default, trans_l2e, is "
-    "the published method, and trans_l2e_plus refines it. All of them: "
-    f"{', '.join(METHODS)}."
-)
+RecipeFlags = Annotated[
+    dict[str, Any],
+    Flags(
+        FitRequest,
+        "Model",
+        without=("response", "target", "sources", "structure", "options"),
+        renamed={"response_transform": "transform"},
+    ),
+]
+_RARE_OPTIONS = OptionsRequest.model_fields.keys() - {
+    "preset",
+    "seed",
+    "folds",
+    "validate_",
+    "curves",
+}
+OptionFlags = Annotated[dict[str, Any], Flags(OptionsRequest, "Model", without=_RARE_OPTIONS)]
+StructureFlags = Annotated[
+    dict[str, Any],
+    Flags(
+        StructureRequest,
+        "Structure",
+        renamed={"kind": "structure", "groups": "group", "features": "ordered"},
+        metavars={"groups": "NAME=A,B"},
+    ),
+]
 
 
-@dataclass(frozen=True)
-class Recipe:
-    name: Annotated[str | None, _model("A label for the model.")]
-    method: Annotated[str | None, _model(_METHOD_HELP)]
-    features: Annotated[Names, _model("By default, every usable column.", "A,B")]
-    exclude: Annotated[Names, _model("Columns to leave out.", "A,B")]
-    transform: Annotated[str | None, _model("Of the response: none (default), log or log1p.")]
-    family: Annotated[
-        str | None, _model("For auto: binomial for a yes or no, or poisson for a count.")
-    ]
-    positive: Annotated[str | None, _model("For binomial: the level to predict. 1, true or yes.")]
-    exposure: Annotated[str | None, _model("For poisson: a column of time or size at risk.")]
-    unit: Annotated[str | None, _model("A column, such as a patient's id, that groups rows.")]
-    wild_values: Annotated[
-        str | None, _model("For a code such as 999 in a feature: missing (default) or keep.")
-    ]
-    missing: Annotated[str | None, _model("For empty cells: impute (default), drop or error.")]
-    preset: Annotated[str | None, _model("default, or paper for the authors' settings.")]
-    seed: Annotated[int | None, _model("Fixes the folds and the draws. 0 by default.")]
-    folds: Annotated[int | None, _model("For cross-validation.")]
-    validate: Annotated[
-        bool | None, _model("Test on held-out rows whether borrowing helped. On for auto.")
-    ]
-    curves: Annotated[bool | None, _model("For auto, which without them fits a plain line.")]
-    option: Annotated[Names, _model("Any other option, such as debias=false.", "NAME=VALUE")]
-
-    structure: Annotated[str | None, _structure(f"{', '.join(STRUCTURES)}. The first by default.")]
-    l1_ratio: Annotated[float | None, _structure("For elastic_net.")]
-    gamma: Annotated[float | None, _structure("For the MCP and SCAD kinds.")]
-    k: Annotated[int | None, _structure("For l0: the most coefficients.")]
-    group: Annotated[Names, _structure("For the group kinds, once for each group.", "NAME=A,B")]
-    ordered: Annotated[Names, _structure("For the ordered kinds: features in order.", "A,B")]
-    along: Annotated[str | None, _structure("For the ordered kinds: a curve along this column.")]
-    direction: Annotated[str | None, _structure("increasing, decreasing, convex or concave.")]
-    order: Annotated[int | None, _structure("For trend_filter: 0 to 3.")]
-
-    def fields(self, columns: Collection[str]) -> dict[str, Any]:
-        """The request's fields, for a target that has these columns."""
-        groups: dict[str, list[str]] = {}
-        for name, members in pairs("--group", self.group):
-            groups.setdefault(name, []).extend(split_names([members], columns))
-        structure = {
-            "kind": self.structure,
-            "l1_ratio": self.l1_ratio,
-            "gamma": self.gamma,
-            "k": self.k,
-            "groups": groups,
-            "features": split_names(self.ordered, columns),
-            "along": self.along,
-            "direction": self.direction,
-            "order": self.order,
-        }
-        options = {name: _json_or_text(value) for name, value in pairs("--option", self.option)}
-        options |= stated({"preset": self.preset, "seed": self.seed, "folds": self.folds})
-        options |= stated({"validate": self.validate, "curves": self.curves})
-        return stated(
-            {
-                "name": self.name,
-                "method": self.method,
-                "features": split_names(self.features, columns),
-                "exclude": split_names(self.exclude, columns),
-                "response_transform": self.transform,
-                "family": self.family,
-                "positive": self.positive,
-                "exposure": self.exposure,
-                "unit": self.unit,
-                "wild_values": self.wild_values,
-                "missing": self.missing,
-                "structure": stated(structure),
-                "options": options,
-            }
-        )
+def request_fields(
+    recipe: dict[str, Any],
+    structure: dict[str, Any],
+    options: dict[str, Any],
+    *,
+    other_options: Names,
+    columns: Collection[str],
+) -> dict[str, Any]:
+    """For a target that has these `columns`."""
+    groups: dict[str, list[str]] = {}
+    for name, members in pairs("--group", structure.get("groups")):
+        groups.setdefault(name, []).extend(split_names([members], columns))
+    ordered = split_names(structure.get("features"), columns)
+    others = {name: _json_or_text(value) for name, value in pairs("--option", other_options)}
+    return stated(
+        recipe
+        | {name: split_names(recipe.get(name), columns) for name in marked(COLUMNS)}
+        | {"structure": stated(structure | {"groups": groups, "features": ordered})}
+        | {"options": others | options}
+    )
 
 
 def split_names(given: Names, whole: Collection[str] = ()) -> list[str]:

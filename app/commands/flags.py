@@ -1,12 +1,18 @@
-"""Flags that several commands share, and the means to declare flags in groups."""
+"""Flags that several commands share, and the means to make flags of a request's fields."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields, is_dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import wraps
-from typing import Annotated, Any
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import typer
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from transl2e.schemas.recipe import COLUMNS
+from transl2e.tables.options import ReadOptions
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")]
 Url = Annotated[
@@ -19,25 +25,77 @@ Url = Annotated[
 ApiKey = Annotated[str | None, typer.Option(envvar="TRANSL2E_API_KEY", help="The key for --url.")]
 
 
+@dataclass(frozen=True)
+class Flags:
+    """Marks a command's parameter as a dict of the fields of `request` that were given."""
+
+    request: type[BaseModel]
+    panel: str
+    without: Collection[str] = ()
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    metavars: Mapping[str, str] = field(default_factory=dict)
+
+    def fields(self) -> dict[str, tuple[str, FieldInfo]]:
+        """By flag, each field with its name in a request."""
+        named = {info.alias or name: info for name, info in self.request.model_fields.items()}
+        kept = (name for name in named if name not in self.without)
+        return {self.renamed.get(name, name): (name, named[name]) for name in kept}
+
+    def parameters(self) -> Iterator[inspect.Parameter]:
+        for flag, (name, info) in self.fields().items():
+            metavar = self.metavars.get(name, "A,B" if COLUMNS in info.metadata else None)
+            option = typer.Option(help=_help(info), metavar=metavar, rich_help_panel=self.panel)
+            kind: Any = Annotated[_flag_type(info.annotation) | None, option]
+            yield inspect.Parameter(
+                flag, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind
+            )
+
+
+def _members(kind: Any) -> list[Any]:
+    if get_origin(kind) is Annotated:
+        return _members(get_args(kind)[0])
+    if get_origin(kind) in (Union, UnionType):
+        return [member for each in get_args(kind) for member in _members(each)]
+    return [] if kind is NoneType else [kind]
+
+
+def _flag_type(kind: Any) -> Any:
+    """Anything but a number or a switch is passed on as text, for the service to judge."""
+    first = _members(kind)[0]
+    if get_origin(first) in (list, dict):
+        return list[str]
+    return first if first in (bool, int, float) else str
+
+
+def _help(info: FieldInfo) -> str:
+    text, first, extra = (
+        info.description or "",
+        _members(info.annotation)[0],
+        info.json_schema_extra,
+    )
+    choices: Any = get_args(first) if get_origin(first) is Literal else ()
+    choices = extra.get("enum", ()) if isinstance(extra, dict) else choices
+    if not all(f"`{each}`" in text for each in choices):
+        spelt = (each if each.isidentifier() else repr(each) for each in choices)
+        text += f" One of {', '.join(spelt)}."
+    if isinstance(info.default, str) and info.default != "default":
+        text += f" By default {info.default}."
+    return text.replace("`", "")
+
+
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Makes a flag of each field of a keyword parameter whose type is a dataclass."""
+    """Makes flags of each keyword parameter that is annotated with `Flags`."""
     own = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {
-        each.name: each.annotation for each in own if is_dataclass(each.annotation)
-    }
-    parameters = [each for each in own if each.name not in groups] + [
-        inspect.Parameter(
-            field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=field.type
-        )
-        for group in groups.values()
-        for field in fields(group)
-    ]
+    marks = ((each.name, mark) for each in own for mark in get_args(each.annotation))
+    groups = {name: mark for name, mark in marks if isinstance(mark, Flags)}
+    parameters = [each for each in own if each.name not in groups]
+    parameters += (each for group in groups.values() for each in group.parameters())
 
     @wraps(command)
     def run(**given: Any) -> None:
         made = {
-            name: group(**{field.name: given.pop(field.name) for field in fields(group)})
-            for name, group in groups.items()
+            key: stated({name: given.pop(flag) for flag, (name, _) in group.fields().items()})
+            for key, group in groups.items()
         }
         command(**given, **made)
 
@@ -51,28 +109,6 @@ def stated(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value not in (None, [], {})}
 
 
-def _reading(help: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="Reading files")
-
-
-@dataclass(frozen=True)
-class Reading:
-    format: Annotated[str | None, _reading("Such as csv, xlsx, json, sav, dta or rds.")]
-    encoding: Annotated[str | None, _reading("A character set, such as cp1252.")]
-    delimiter: Annotated[str | None, _reading("A character, or comma, semicolon, tab or bar.")]
-    decimal: Annotated[str | None, _reading("The decimal mark: a point or a comma.")]
-    percent: Annotated[str | None, _reading("12% is 0.12 as a fraction, or 12 as points.")]
-    date_order: Annotated[str | None, _reading("dmy, mdy or ymd.")]
-    sheet: Annotated[str | None, _reading("A workbook's sheet, by name or 0-based position.")]
-    skip_rows: Annotated[int | None, _reading("Lines before the header.")]
-    skip_footer: Annotated[int | None, _reading("Rows of notes or totals at the end.")]
-    header: Annotated[bool | None, _reading("Whether a row names the columns.")]
-    units_row: Annotated[bool | None, _reading("Whether the row under the header holds units.")]
-    row_labels: Annotated[bool | None, _reading("Whether the first column only labels rows.")]
-    missing_value: Annotated[list[str] | None, _reading("A further spelling of a missing cell.")]
-    column_type: Annotated[
-        list[str] | None, _reading("A column's type: number, text, boolean or date.", "NAME:TYPE")
-    ]
-
-    def options(self) -> dict[str, Any]:
-        return stated(asdict(self))
+Reading = Annotated[
+    dict[str, Any], Flags(ReadOptions, "Reading files", metavars={"column_type": "NAME:TYPE"})
+]

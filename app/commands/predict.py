@@ -42,7 +42,7 @@ def predict(
 
         with display.Meter() as meter, explaining(table):
             meter.say(f"Predicting for {table.name}")
-            answer = client.predict(model, table, level=level, explain=explain, **reading.options())
+            answer = client.predict(model, table, level=level, explain=explain, **reading)
     display.warn(answer.warnings)
     columns = display.prediction_columns(answer)
     if output:

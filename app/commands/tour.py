@@ -13,7 +13,7 @@ from app.commands.files import explaining
 from app.settings import load_settings
 from app.studies.simulation import Design, Sample, simulate
 from transl2e import Model
-from transl2e.engine.spec import Floats
+from transl2e.core.arrays import Floats
 
 DESIGN = Design()
 FEATURES = [f"x{j + 1}" for j in range(DESIGN.features)]

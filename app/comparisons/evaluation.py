@@ -6,22 +6,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from app.comparisons.schemas import Protocol
 from app.comparisons.splits import Split, count_test_units, make_split, methods_of
 from app.errors import Problem
+from transl2e.core.arrays import Floats, Ints
+from transl2e.core.notices import Notice, ordered
+from transl2e.design.arrays import Arrays, build_arrays
+from transl2e.design.columns.encoding import Encoding
+from transl2e.design.columns.matrices import design_matrices
+from transl2e.design.holdout import target_units
+from transl2e.design.plan import AUTO, CohortSet, make_plan
+from transl2e.design.response import check_family
+from transl2e.design.structure import check_structure
 from transl2e.engine.families import FAMILIES
-from transl2e.engine.results import FitResult, Notice
-from transl2e.engine.spec import Cohort, FitError, Floats, Ints, Progress
-from transl2e.features.encoding import Encoding
-from transl2e.features.matrices import design_matrices
-from transl2e.features.notices import ordered
-from transl2e.fitting.arrays import Arrays, build_arrays
-from transl2e.fitting.holdout import target_units
-from transl2e.fitting.plan import AUTO, CohortSet, make_plan
-from transl2e.fitting.recipe import Recipe
-from transl2e.fitting.response import check_family
-from transl2e.fitting.running import fit_arrays
-from transl2e.fitting.structure import check_structure
+from transl2e.engine.results import FitResult
+from transl2e.engine.spec import Cohort, FitError, Progress
+from transl2e.models.running import fit_arrays
+from transl2e.schemas.comparisons import Protocol
+from transl2e.schemas.recipe import Recipe
 
 Codes = Mapping[str, tuple[float, ...]]
 """The wild values of each column that has any."""

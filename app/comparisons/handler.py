@@ -7,13 +7,13 @@ from sqlalchemy.orm import Session
 from app import __version__
 from app.comparisons import orm
 from app.comparisons.evaluation import evaluate
-from app.comparisons.schemas import ComparisonDetails
 from app.comparisons.scores import score
 from app.comparisons.service import FORMAT_VERSION, ComparisonPayload
 from app.fits.inputs import open_cohorts
 from app.jobs.handlers import JobContext, Outcome, Save
 from app.storage.db import new_id, utcnow
-from app.web.schemas import Notice
+from transl2e.schemas.base import Notice
+from transl2e.schemas.comparisons import ComparisonDetails
 
 
 def run(job: JobContext) -> Save:

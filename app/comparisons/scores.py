@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from app.comparisons.evaluation import Evaluation
-from app.comparisons.schemas import MethodScore, Score, SourceScore
+from transl2e.core.arrays import Floats, Ints
+from transl2e.core.notices import Notice
+from transl2e.design import holdout
 from transl2e.engine.families import FAMILIES
-from transl2e.engine.results import Notice
-from transl2e.engine.spec import FitError, Floats, Ints
-from transl2e.fitting import holdout
+from transl2e.engine.spec import FitError
+from transl2e.schemas.comparisons import MethodScore, Score, SourceScore
 
 _LARGEST_ERROR = 1e70
 """A standard error raises it to the fourth power."""

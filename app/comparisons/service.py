@@ -7,16 +7,18 @@ from pydantic import BaseModel
 from sqlalchemy import delete, select
 
 from app.comparisons import orm
-from app.comparisons.schemas import Comparison, ComparisonRequest, ComparisonSummary
+from app.comparisons.schemas import ComparisonRequest
 from app.comparisons.splits import count_test_units, methods_of
 from app.errors import NotFound
 from app.fits.service import check_request, queue
 from app.settings import Settings
 from app.storage.db import Database
 from app.web.idempotency import Once
-from app.web.paging import Page, Paging, fetch_page
-from transl2e.fitting.holdout import target_units
-from transl2e.reading.names import quote
+from app.web.paging import Paging, fetch_page
+from transl2e.core.names import quote
+from transl2e.design.holdout import target_units
+from transl2e.schemas.base import Page
+from transl2e.schemas.comparisons import Comparison, ComparisonSummary
 
 FORMAT_VERSION = 1
 

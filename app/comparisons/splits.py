@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from app.comparisons.schemas import Protocol
 from app.errors import Invalid
-from transl2e.engine.families import GAUSSIAN
-from transl2e.engine.registry import METHODS
-from transl2e.engine.spec import MIN_TARGET_ROWS, Bools, Floats, Ints
-from transl2e.fitting.holdout import training_rows, with_events
-from transl2e.fitting.plan import CohortSet, Plan, fewest_target_rows
-from transl2e.fitting.recipe import Recipe
-from transl2e.fitting.structure import suits
-from transl2e.reading.table import Part
+from transl2e.core.arrays import Bools, Floats, Ints
+from transl2e.design.holdout import training_rows, with_events
+from transl2e.design.plan import CohortSet, Plan, fewest_target_rows
+from transl2e.design.structure import suits
+from transl2e.engine.registry import GAUSSIAN, METHODS
+from transl2e.engine.spec import MIN_TARGET_ROWS
+from transl2e.schemas.comparisons import Protocol
+from transl2e.schemas.recipe import Recipe
+from transl2e.tables.table import Part
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 from app.datasets.service import MOST_CELLS_A_PAGE, read_upload
 from app.datasets.upload import Upload
 from app.errors import Invalid
-from transl2e.reading.names import Value
-from transl2e.reading.rows import json_rows
-from transl2e.reading.table import Column, Table
+from transl2e.core.names import Value
+from transl2e.tables.rows import json_rows
+from transl2e.tables.table import Column, Table
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)([.,]\d+)?([eE][-+]?\d+)?")
 

@@ -9,9 +9,10 @@ from app.datasets.schemas import ColumnValue, Dataset, DatasetRows, Preview, Row
 from app.datasets.upload import OPENAPI_PARAMETERS, openapi_body, receive
 from app.web.context import DatabaseDep, SettingsDep
 from app.web.idempotency import OnceDep
-from app.web.paging import Page, PagingDep
+from app.web.paging import PagingDep
 from app.web.responses import JsonResponse
 from app.web.routing import allow_predict, make_router
+from transl2e.schemas.base import Page
 
 router = make_router(prefix="/v1", tag="datasets")
 

@@ -1,12 +1,11 @@
-from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.web.schemas import Name, Notice
-from transl2e.fitting.recipe import RequestModel
-from transl2e.reading.options import Detected
-from transl2e.reading.table import ColumnType
+from transl2e.schemas import datasets
+from transl2e.schemas.base import Name, Notice, RequestModel
+from transl2e.schemas.datasets import DatasetColumn
+from transl2e.tables.options import Detected
 
 Row = dict[str, float | bool | str | None]
 
@@ -24,23 +23,10 @@ class DatasetRows(RequestModel):
     rows: list[dict[str, Any]] = Field(description="An object for each row, by column name.")
 
 
-class DatasetColumn(BaseModel):
-    name: str
-    type: ColumnType
-    missing: int = Field(description="How many cells have no value.")
-
-
-class Dataset(BaseModel):
+class Dataset(datasets.Dataset):
     model_config = ConfigDict(from_attributes=True)
 
-    id: str
-    name: str
-    n_rows: int
-    sha256: str = Field(description="Of the file or the JSON body, as it was sent.")
-    created_at: datetime
-    columns: list[DatasetColumn]
-    detected: Detected
-    warnings: list[Notice]
+    detected: Detected  # type: ignore[assignment]
 
 
 class ColumnValue(BaseModel):

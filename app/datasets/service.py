@@ -17,11 +17,12 @@ from app.jobs.service import ensure_dataset_unneeded
 from app.storage.blobs.store import delete_blobs, get_blob, put_blob
 from app.storage.db import Database, new_id, utcnow
 from app.web.idempotency import Created
-from app.web.paging import Page, Paging, fetch_page
+from app.web.paging import Paging, fetch_page
 from app.web.problems import invalid_request
-from transl2e.reading.reader import Reading, read_rows
-from transl2e.reading.rows import json_rows
-from transl2e.reading.table import Column, Table
+from transl2e.schemas.base import Page
+from transl2e.tables.reader import Reading, read_rows
+from transl2e.tables.rows import json_rows
+from transl2e.tables.table import Column, Table
 
 MOST_CELLS_A_PAGE = 5_000_000
 

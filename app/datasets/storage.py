@@ -14,7 +14,7 @@ from typing import Any
 
 import polars as pl
 
-from transl2e.reading.table import Cells, Column, Table
+from transl2e.tables.table import Cells, Column, Table
 
 VERSION = 1
 _TILE_ROWS = 65_536

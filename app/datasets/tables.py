@@ -11,8 +11,8 @@ from app.datasets.storage import StoredCells
 from app.errors import NotFound
 from app.storage.blobs.store import get_blob
 from app.storage.db import Database
-from transl2e.reading.names import quote
-from transl2e.reading.table import Column, Table
+from transl2e.core.names import quote
+from transl2e.tables.table import Column, Table
 
 
 def one(session: Session, query: Select[*tuple[Any, ...]], dataset_id: str) -> Any:

@@ -13,11 +13,11 @@ from app.errors import Invalid
 from app.settings import MIB, Settings
 from app.web.problems import invalid_request
 from app.web.uploads import receive_upload
-from transl2e.reading.formats.charsets import to_utf8
-from transl2e.reading.formats.records import parse_documents
-from transl2e.reading.names import quote
-from transl2e.reading.options import Limits, ReadOptions
-from transl2e.reading.reader import Expected, How, Reading, read_documents, read_table
+from transl2e.core.names import quote
+from transl2e.tables.formats.json.records import parse_documents
+from transl2e.tables.formats.text.charsets import to_utf8
+from transl2e.tables.options import Limits, ReadOptions
+from transl2e.tables.reader import Expected, How, Reading, read_documents, read_table
 
 _REPEATABLE = ("missing_value", "column_type")
 _BINARY = {"type": "string", "format": "binary"}

@@ -8,9 +8,10 @@ from app.datasets.schemas import ColumnValue
 from app.datasets.tables import open_table
 from app.errors import Invalid
 from app.storage.db import Database
-from app.web.paging import Page, Paging
-from transl2e.features.grouping import split_rows
-from transl2e.reading.names import quote
+from app.web.paging import Paging
+from transl2e.core.names import quote
+from transl2e.schemas.base import Page
+from transl2e.tables.grouping import split_rows
 
 MOST_VALUES = 100_000
 

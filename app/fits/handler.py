@@ -3,7 +3,7 @@
 from app.fits.inputs import FitPayload, open_cohorts
 from app.jobs.handlers import JobContext, Outcome, Save
 from app.models.storage import insert_model
-from transl2e.fitting.plan import make_plan
+from transl2e.design.plan import make_plan
 from transl2e.models.training import train
 
 

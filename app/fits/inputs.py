@@ -12,10 +12,9 @@ from app.datasets.tables import open_table
 from app.fits.schemas import DataRequest, FitRequest
 from app.settings import Settings
 from app.storage.db import Database
-from transl2e.engine.results import Notice
-from transl2e.features.notices import of_datasets
-from transl2e.fitting.cohorts import resolve_cohorts
-from transl2e.fitting.plan import Choice, CohortSet
+from transl2e.core.notices import Notice, of_datasets
+from transl2e.design.cohorts import resolve_cohorts
+from transl2e.design.plan import Choice, CohortSet
 
 
 class FitPayload(BaseModel):

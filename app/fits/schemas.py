@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import ConfigDict
 
-from transl2e.fitting import request
-from transl2e.fitting.request import DataRequest
+from transl2e.schemas import fits
+from transl2e.schemas.fits import DataRequest
 
 __all__ = ["EXAMPLES", "DataRequest", "FitRequest"]
 
@@ -25,5 +25,5 @@ EXAMPLES: list[Any] = [
 ]
 
 
-class FitRequest(request.FitRequest):
-    model_config = ConfigDict(json_schema_extra={"examples": EXAMPLES})
+class FitRequest(fits.FitRequest):
+    model_config = ConfigDict(defer_build=False, json_schema_extra={"examples": EXAMPLES})

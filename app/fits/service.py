@@ -12,10 +12,10 @@ from app.jobs.service import accepted, enqueue
 from app.settings import Settings
 from app.storage.db import Database
 from app.web.idempotency import Created, Once
-from transl2e.fitting.arrays import check_arrays
-from transl2e.fitting.plan import AUTO, Plan, make_plan
-from transl2e.fitting.response import check_family
-from transl2e.fitting.structure import check_structure
+from transl2e.design.arrays import check_arrays
+from transl2e.design.plan import AUTO, Plan, make_plan
+from transl2e.design.response import check_family
+from transl2e.design.structure import check_structure
 
 
 def submit_fit(db: Database, *, settings: Settings, once: Once, request: FitRequest) -> Response:

@@ -10,10 +10,10 @@ from app.inference.schemas import InferenceParameters, ModelMetadata, TensorMeta
 from app.inference.tensors import Array, decode
 from app.inference.wire import Message, Reply, write_reply
 from app.storage.db import Database
-from transl2e.models.serving import Answer, Served
-from transl2e.reading.names import quote, quote_all
-from transl2e.reading.options import Limits
-from transl2e.reading.reader import read_columns
+from transl2e.core.names import quote, quote_all
+from transl2e.models.prediction.serving import Answer, Served
+from transl2e.tables.options import Limits
+from transl2e.tables.reader import read_columns
 
 VERSION = "1"
 """A model never changes, so it has just this one."""

@@ -12,9 +12,9 @@ from app.inference.schemas import InferenceRequest
 from app.inference.tensors import Array
 from app.web.problems import invalid_request
 from app.web.responses import dump_json
-from transl2e.reading.formats.nesting import check_nesting
-from transl2e.reading.names import quote
-from transl2e.reading.options import Limits
+from transl2e.core.names import quote
+from transl2e.tables.formats.json.nesting import check_nesting
+from transl2e.tables.options import Limits
 
 JSON_LENGTH = "Inference-Header-Content-Length"
 

@@ -8,9 +8,10 @@ from prometheus_client.registry import Collector
 from sqlalchemy import case, func, select
 
 from app.jobs.handlers import HANDLERS
-from app.jobs.orm import Job, Status
+from app.jobs.orm import Job
 from app.storage.db import Database
 from app.storage.outages import as_outage
+from transl2e.schemas.jobs import Status
 
 _BUCKETS = (0.1, 0.25, 1.0, 2.5, 10.0, 30.0, 120.0, 600.0, 3600.0)
 

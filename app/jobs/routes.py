@@ -3,12 +3,12 @@ from typing import Annotated, Literal
 from fastapi import Query, Request
 
 from app.jobs import service
-from app.jobs.orm import Status
-from app.jobs.schemas import Job
 from app.jobs.waiting import Waiters
 from app.web.context import DatabaseDep
-from app.web.paging import Page, PagingDep
+from app.web.paging import PagingDep
 from app.web.routing import make_router
+from transl2e.schemas.base import Page
+from transl2e.schemas.jobs import Job, Status
 
 router = make_router(prefix="/v1/jobs", tag="jobs")
 

@@ -9,12 +9,13 @@ from sqlalchemy.orm import Session
 from app.errors import Conflict, NotFound, TooManyRequests
 from app.jobs import orm, transitions
 from app.jobs.dispatch import dispatch
-from app.jobs.schemas import Job
 from app.logs import fields, log
 from app.settings import Settings
 from app.storage.db import Database, after_commit, database_of, new_id, utcnow
 from app.web.idempotency import Created
-from app.web.paging import Page, Paging, fetch_page
+from app.web.paging import Paging, fetch_page
+from transl2e.schemas.base import Page
+from transl2e.schemas.jobs import Job, JobProgress, Status
 
 # By name, since datasets depend on jobs and not the other way round.
 _datasets = table("datasets", column("id"))
@@ -47,7 +48,7 @@ def enqueue(
         holds = [{"job_id": job.id, "dataset_id": each} for each in needed]
         connection.execute(insert(orm.JobDataset), holds)
     after_commit(session, lambda: log.info("job queued", extra=fields(job_id=job.id, kind=kind)))
-    return Job.of(job)
+    return _answer(job)
 
 
 def accepted(job: Job) -> Created:
@@ -72,11 +73,11 @@ def ensure_dataset_unneeded(session: Session, *, dataset_id: str) -> None:
 
 def get_job(db: Database, *, job_id: str) -> Job:
     with db.read() as session:
-        return Job.of(_find(session, job_id))
+        return _answer(_find(session, job_id))
 
 
 def list_jobs(
-    db: Database, *, paging: Paging, status: orm.Status | None, kind: str | None
+    db: Database, *, paging: Paging, status: Status | None, kind: str | None
 ) -> Page[Job]:
     query = select(orm.Job).order_by(orm.Job.created_at.desc(), orm.Job.id.desc())
     if status is not None:
@@ -85,7 +86,7 @@ def list_jobs(
         query = query.where(orm.Job.kind == kind)
     with db.read() as session:
         jobs, total = fetch_page(session, query, paging)
-        return Page[Job](items=[Job.of(job) for job in jobs], total=total)
+        return Page[Job](items=[_answer(job) for job in jobs], total=total)
 
 
 def cancel_job(db: Database, *, job_id: str) -> Job:
@@ -96,7 +97,7 @@ def cancel_job(db: Database, *, job_id: str) -> Job:
             raise Conflict(
                 "job_finished", f"Job {job_id} has already {job.status}, so it cannot be cancelled."
             )
-        return Job.of(job)
+        return _answer(job)
 
 
 def _find(session: Session, job_id: str) -> orm.Job:
@@ -125,3 +126,8 @@ def _check_room(session: Session, most: int) -> None:
             f"The queue is full, at {most:,} jobs (TRANSL2E_MAX_QUEUED_JOBS). Try again shortly.",
             headers={"Retry-After": "5"},
         )
+
+
+def _answer(job: orm.Job) -> Job:
+    columns = {name: getattr(job, name) for name in Job.model_fields if name != "progress"}
+    return Job(**columns, progress=JobProgress(stage=job.stage, fraction=job.fraction))

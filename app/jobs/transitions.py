@@ -11,9 +11,10 @@ from sqlalchemy.orm import Session
 from app.jobs.dispatch import dispatch
 from app.jobs.events import announce
 from app.jobs.handlers import Outcome
-from app.jobs.orm import UNFINISHED, Job, JobPayload, Status
+from app.jobs.orm import UNFINISHED, Job, JobPayload
 from app.logs import fields, log
 from app.storage.db import after_commit, database_of, utcnow
+from transl2e.schemas.jobs import Status
 
 
 @dataclass(frozen=True)

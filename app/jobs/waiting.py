@@ -7,9 +7,9 @@ from fastapi.concurrency import run_in_threadpool
 
 from app.jobs.events import POLL_SECONDS, Listener
 from app.jobs.orm import UNFINISHED
-from app.jobs.schemas import Job
 from app.jobs.service import get_job
 from app.storage.db import Database
+from transl2e.schemas.jobs import Job
 
 
 class Waiters:

@@ -8,7 +8,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.models.service import load_served
 from app.web.context import Context, context_of, revision_of
-from transl2e.models.serving import Served
+from transl2e.models.prediction.serving import Served
 
 CAPACITY = 500_000
 """In features, of which a model counts as having at least `_LEAST_COST`."""

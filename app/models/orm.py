@@ -4,7 +4,7 @@ from sqlalchemy import Double, ForeignKey, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.storage.db import Base, Json
-from transl2e.fitting.recipe import Transform
+from transl2e.schemas.base import Transform
 
 
 class Model(Base):

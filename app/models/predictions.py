@@ -13,9 +13,9 @@ from app.storage.db import Database
 from app.web.bodies import parse_json
 from app.web.context import context_of, role_of
 from app.web.responses import dump_json
-from transl2e.models.serving import Answer, Served
-from transl2e.reading.names import quote
-from transl2e.reading.reader import read_rows
+from transl2e.core.names import quote
+from transl2e.models.prediction.serving import Answer, Served
+from transl2e.tables.reader import read_rows
 
 SMALL_BODY = 65_536
 """Bytes that take less time to predict from than to hand over to a thread and back."""

@@ -9,11 +9,13 @@ from app.datasets.upload import OPENAPI_PARAMETERS, openapi_body
 from app.models import predictions, service, transfer, weights
 from app.web.context import DatabaseDep, SettingsDep
 from app.web.idempotency import OnceDep
-from app.web.paging import Page, PagingDep
+from app.web.paging import PagingDep
 from app.web.responses import JsonResponse
 from app.web.routing import allow_predict, make_router
 from app.web.uploads import receive_upload
-from transl2e.models.schemas import (
+from transl2e.models.weights import WeightFilter
+from transl2e.schemas.base import Page
+from transl2e.schemas.models import (
     Effects,
     Model,
     ModelSummary,
@@ -23,7 +25,6 @@ from transl2e.models.schemas import (
     Selection,
     Weight,
 )
-from transl2e.models.weights import WeightFilter
 
 router = make_router(prefix="/v1/models", tag="models")
 

@@ -12,12 +12,13 @@ from app.models.storage import open_sections
 from app.storage.blobs.store import delete_blobs
 from app.storage.db import Database
 from app.storage.revision import invalidate_caches
-from app.web.paging import Page, Paging, fetch_page
+from app.web.paging import Paging, fetch_page
+from transl2e.core.names import quote, quote_all
 from transl2e.models import views
 from transl2e.models.packing import Sections
-from transl2e.models.schemas import Diagnostics, Effects, Model, ModelSummary, Quality, Selection
-from transl2e.models.serving import Served
-from transl2e.reading.names import quote, quote_all
+from transl2e.models.prediction.serving import Served
+from transl2e.schemas.base import Page
+from transl2e.schemas.models import Diagnostics, Effects, Model, ModelSummary, Quality, Selection
 
 _ALIASED = select(orm.Alias.model_id).where(orm.Alias.name == bindparam("ref")).scalar_subquery()
 _BY_REF = select(orm.Model).where(orm.Model.id == func.coalesce(_ALIASED, bindparam("ref")))

@@ -13,14 +13,14 @@ from app.settings import Settings
 from app.storage.db import Database
 from app.web.drawing import DRAWING
 from app.web.idempotency import Created
-from app.web.schemas import Name
 from app.web.uploads import Upload
+from transl2e.core.names import quote
 from transl2e.models import views
 from transl2e.portable.document import Portable, Provenance
 from transl2e.portable.exporting import write_model
 from transl2e.portable.faults import examining, first_fault
 from transl2e.portable.importing import read_model
-from transl2e.reading.names import quote
+from transl2e.schemas.base import Name
 
 _NAME: TypeAdapter[str | None] = TypeAdapter(Name | None)
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from jinja2 import ChoiceLoader, PackageLoader
 
-from app.comparisons.schemas import Comparison, MethodScore, Score
 from transl2e.engine.registry import METHODS
 from transl2e.reports.html import ENVIRONMENT, LOADER
 from transl2e.reports.sketches import scaled
+from transl2e.schemas.comparisons import Comparison, MethodScore, Score
 
 MOST_DOTS = 100
 _PAGES = ENVIRONMENT.overlay(loader=ChoiceLoader([PackageLoader(__package__), LOADER]))

@@ -11,10 +11,10 @@ from app.comparisons.evaluation import evaluate
 from app.comparisons.schemas import ComparisonRequest
 from app.errors import Invalid
 from app.studies.replicates import Record
-from transl2e.features.grouping import split_rows
-from transl2e.fitting.cohorts import resolve_cohorts
-from transl2e.reading.reader import read_table
-from transl2e.reading.table import Table
+from transl2e.design.cohorts import resolve_cohorts
+from transl2e.tables.grouping import split_rows
+from transl2e.tables.reader import read_table
+from transl2e.tables.table import Table
 
 SMALL_TARGET = range(40, 121)
 """The sizes of cohort that serve as targets: a few dozen rows, and enough to hold some out."""

@@ -11,9 +11,9 @@ from app.studies.simulation import Design, Sample, simulate
 from transl2e.engine.fit import fit, run
 from transl2e.engine.intervals import half_width
 from transl2e.engine.methods import trans_l2e
+from transl2e.engine.options import Options
+from transl2e.engine.paper.selection import Factors
 from transl2e.engine.results import FitResult
-from transl2e.engine.selection import Factors
-from transl2e.engine.spec import Options
 
 LEVEL = 0.9
 _FRESH_ROWS = 4000

@@ -15,7 +15,7 @@ from app.studies import peers, real
 from app.studies.experiments import Experiment
 from app.studies.replicates import Record, replicate
 from transl2e.engine.fit import warm_up
-from transl2e.engine.spec import Options
+from transl2e.engine.options import Options
 
 Job = Callable[[], list[Record]]
 Preset = Literal["default", "paper"]

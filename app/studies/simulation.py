@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from transl2e.engine.spec import TARGET, Bools, Cohort, Floats
+from transl2e.core.arrays import Bools, Floats
+from transl2e.engine.spec import TARGET, Cohort
 
 SIGNALS = 10
 SHIFTED = 30

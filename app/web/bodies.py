@@ -9,7 +9,7 @@ from fastapi import Request
 from app.errors import Invalid, TooLarge
 from app.settings import PREFIX
 from app.web.context import context_of
-from transl2e.reading.formats.nesting import check_nesting
+from transl2e.tables.formats.json.nesting import check_nesting
 
 
 async def stream_body(request: Request, *, limit: str, slack: int = 0) -> AsyncIterator[bytes]:

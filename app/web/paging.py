@@ -1,22 +1,14 @@
-"""`limit` and `offset` in, `items` and `total` out."""
+"""`limit` and `offset`, and the page of rows that they pick."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any
 
 from fastapi import Depends, Query
-from pydantic import BaseModel
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
 
 MAX_LIMIT = 10_000
 DEFAULT_LIMIT = 100
-
-Item = TypeVar("Item")
-
-
-class Page(BaseModel, Generic[Item]):
-    items: list[Item]
-    total: int
 
 
 @dataclass(frozen=True)

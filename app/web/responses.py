@@ -2,7 +2,7 @@ from typing import Any
 
 from fastapi import Response
 
-from transl2e.plain import dump_json
+from transl2e.core.json import dump_json
 
 __all__ = ["JsonResponse", "dump_json"]
 

@@ -1,11 +1,6 @@
-"""Shapes that every feature's requests and answers share."""
+"""The bodies of errors."""
 
 from pydantic import BaseModel
-
-from transl2e.fitting.request import Name
-from transl2e.models.schemas import Notice
-
-__all__ = ["InferenceError", "Name", "Notice", "ProblemDetails"]
 
 
 class ProblemDetails(BaseModel):

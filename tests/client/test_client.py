@@ -1,6 +1,5 @@
 """The Python client against the real service."""
 
-import importlib
 import subprocess
 import sys
 from datetime import date, datetime
@@ -10,10 +9,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from pydantic import BaseModel
 
 from tests.fitting import cohort, get, sites
-from transl2e import ApiError, Client, ClientError, JobFailed, WaitTimeout, answers, requests
+from tools import keywords
+from transl2e import ApiError, Client, ClientError, JobFailed, WaitTimeout
 
 
 @pytest.fixture
@@ -142,32 +141,10 @@ def test_a_job_that_does_not_succeed(serve, monkeypatch):
             api.wait(late.value.job)
 
 
-def test_the_types_have_the_fields_that_the_service_has():
-    features = ("web", "datasets", "jobs", "comparisons", "aliases", "fits")
-    theirs = {
-        name: shape
-        for feature in features
-        for name, shape in vars(importlib.import_module(f"app.{feature}.schemas")).items()
-    }
-    for module in ("models.schemas", "fitting.recipe", "fitting.request"):
-        theirs |= vars(importlib.import_module(f"transl2e.{module}"))
-    theirs["Column"] = theirs["DatasetColumn"]
-    for name, shape in vars(answers).items():
-        if isinstance(shape, type) and issubclass(shape, BaseModel) and name in theirs:
-            assert set(shape.model_fields) == set(theirs[name].model_fields), name
-    theirs["ReadOptions"] = importlib.import_module("transl2e.reading.options").ReadOptions
-    for ours, name in {
-        requests.ReadOptions: "ReadOptions",
-        requests.Cohort: "SourceRequest",
-        requests.Structure: "StructureRequest",
-        requests.Options: "OptionsRequest",
-        requests.FitFields: "FitRequest",
-        requests.ComparisonFields: "ComparisonRequest",
-    }.items():
-        fields = {field.alias or key for key, field in theirs[name].model_fields.items()}
-        assert set(ours.__annotations__) == fields - {"target", "sources"}
+def test_the_keyword_types_are_those_of_todays_requests():
+    assert keywords.PATH.read_text() == keywords.source(), "run `make keywords`"
 
 
 def test_the_client_loads_none_of_the_service():
-    check = "import sys, transl2e; assert not {'app', 'polars', 'numpy'} & set(sys.modules)"
+    check = "import sys, transl2e.client; assert not {'app', 'polars', 'numpy'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)

@@ -10,7 +10,8 @@ import pytest
 
 from tests.examples import total
 from tests.fitting import cohort
-from transl2e import ApiError, Client, ClientError, JobFailed, Unreachable, transport
+from transl2e import ApiError, Client, ClientError, JobFailed, Unreachable
+from transl2e.client import transport
 
 EMPTY = {"items": [], "total": 0}
 

@@ -9,17 +9,14 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
-from dataclasses import fields
 
 import pandas as pd
 import pytest
 
 from app.cli import main
-from app.commands.flags import Reading
 from tests.examples import total
 from tests.fitting import TRUTH, cohort, sites
 from tests.processes import COMMAND, environment, eventually, run_cli
-from transl2e.reading.options import ReadOptions
 
 BY_SITE = ("sites.csv", "--response", "y", "--cohort", "site", "--target", "north")
 
@@ -198,7 +195,7 @@ class TestAgainstAService:
         assert answer(remote("fit", *BY_SITE, "--api-key", key, "--json"))["method"] == "trans_l2e"
 
     def test_a_service_that_is_down(self, remote, monkeypatch):
-        monkeypatch.setattr("transl2e.transport.random.uniform", lambda *_: 0)
+        monkeypatch.setattr("transl2e.client.transport.random.uniform", lambda *_: 0)
         with socket.socket() as closed:
             closed.bind(("127.0.0.1", 0))
             url = f"http://127.0.0.1:{closed.getsockname()[1]}"
@@ -230,10 +227,6 @@ def test_a_terminal_shows_progress_and_ctrl_c_cancels(serve):
             os.close(terminal)
     assert [job["status"] for job in server.http.get("/v1/jobs").json()["items"]] == ["cancelled"]
     assert total(server.http, "datasets") == 0
-
-
-def test_every_upload_option_is_a_flag():
-    assert {field.name for field in fields(Reading)} == set(ReadOptions.model_fields)
 
 
 def test_the_demo_finds_the_truth_and_leaves_no_database(tmp_path):

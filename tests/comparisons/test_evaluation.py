@@ -7,10 +7,10 @@ from app.comparisons import evaluation
 from app.comparisons.schemas import ComparisonRequest
 from app.comparisons.scores import score, standard_error
 from tests.fitting import by_site, sites
+from transl2e.design.cohorts import resolve_cohorts
 from transl2e.engine.spec import FitError
-from transl2e.fitting import running
-from transl2e.fitting.cohorts import resolve_cohorts
-from transl2e.reading.reader import read_table
+from transl2e.models import running
+from transl2e.tables.reader import read_table
 
 
 def evaluate(frame, **fields):

@@ -5,9 +5,9 @@ import weakref
 import numpy as np
 
 from app.datasets.storage import StoredCells, pack
-from transl2e.features.matrices import design_matrices, learn_encoding
-from transl2e.reading.rows import json_rows
-from transl2e.reading.table import Cells, Column, Part, Table
+from transl2e.design.columns.matrices import design_matrices, learn_encoding
+from transl2e.tables.rows import json_rows
+from transl2e.tables.table import Cells, Column, Part, Table
 
 VERSION_1 = base64.b64decode(
     "/////6AAAAAEAAAA8v///xQAAAAEAAEAAAAKAAsACAAKAAQA+P///wwAAAAIAAgAAAAEAAIAAAAwAAAABAAAAMT///8c"

@@ -5,8 +5,9 @@ import pytest
 
 from tests.engine.problems import codes, contaminated, family, sparse_truth
 from transl2e.engine.fit import fit
+from transl2e.engine.options import Options
 from transl2e.engine.registry import METHODS, STRUCTURES
-from transl2e.engine.spec import Cohort, FitError, Options, StructureSpec
+from transl2e.engine.spec import Cohort, FitError, StructureSpec
 
 ROBUST = [method for method in METHODS if method not in ("target_lasso", "trans_glm")]
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from transl2e.engine import selection
 from transl2e.engine.intervals import half_width
+from transl2e.engine.paper import selection
+from transl2e.engine.paper.solver import tuning
 from transl2e.engine.scale import Spread, clean_rows
-from transl2e.engine.solver import tuning
 from transl2e.engine.workers import Workers
 
 

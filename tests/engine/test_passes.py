@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from transl2e.engine.solver import passes, precision, scoring, working_set
+from transl2e.engine.paper.solver import passes, precision, scoring, working_set
 
 weigh, correlate, extend_gram, held_out_loss, restart = map(
     numba.njit,

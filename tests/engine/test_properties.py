@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from app.studies.simulation import Design, simulate
 from tests.engine.problems import assert_lasso_optimal, contaminated, family, sparse_truth
 from transl2e.engine.fit import fit
+from transl2e.engine.options import Options
 from transl2e.engine.registry import METHODS
-from transl2e.engine.spec import Options
 
 seeds = st.integers(0, 10_000)
 powers = st.integers(-9, 9).map(lambda power: 10.0**power)

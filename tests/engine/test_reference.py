@@ -7,9 +7,10 @@ import pytest
 
 from tests.engine.problems import assert_lasso_optimal
 from tests.reference import shared_file
-from transl2e.engine import selection
 from transl2e.engine.fit import fit
-from transl2e.engine.spec import Cohort, Options
+from transl2e.engine.options import Options
+from transl2e.engine.paper import selection
+from transl2e.engine.spec import Cohort
 
 
 @pytest.fixture

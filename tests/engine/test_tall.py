@@ -8,9 +8,10 @@ import pytest
 
 from app.studies.simulation import Design, simulate
 from transl2e.engine.fit import fit
+from transl2e.engine.options import Options
+from transl2e.engine.paper.solver import design, folds
 from transl2e.engine.registry import STRUCTURES
-from transl2e.engine.solver import design, folds
-from transl2e.engine.spec import Cohort, Options, StructureSpec
+from transl2e.engine.spec import Cohort, StructureSpec
 
 SAMPLE = simulate(Design(target_rows=101, source_rows=4_003, sources=2, features=15), 0)
 NEVER = 10**12

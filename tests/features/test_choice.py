@@ -3,10 +3,15 @@ import pytest
 
 from tests.reference import shared_file
 from tests.tables import part, read, refusal
-from transl2e.features.choice import check_features, choose_features, leak_warnings, named_features
-from transl2e.features.matrices import design_matrices, learn_encoding
-from transl2e.features.values import incomplete_rows, require_complete, response_values
-from transl2e.reading.table import Part
+from transl2e.design.columns.choice import (
+    check_features,
+    choose_features,
+    leak_warnings,
+    named_features,
+)
+from transl2e.design.columns.matrices import design_matrices, learn_encoding
+from transl2e.tables.table import Part
+from transl2e.tables.variables import incomplete_rows, require_complete, response_values
 
 N = 30
 RUN = list(range(1, N + 1))

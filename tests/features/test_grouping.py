@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.tables import read, refusal
-from transl2e.features.grouping import rows_where, split_rows
+from transl2e.tables.grouping import rows_where, split_rows
 
 
 def table(*cells):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from tests.tables import part, refusal
-from transl2e.features.encoding import Encoding
-from transl2e.features.matrices import design_matrices, learn_encoding
+from transl2e.design.columns.encoding import Encoding
+from transl2e.design.columns.matrices import design_matrices, learn_encoding
 
 STORED = {
     "version": 1,

@@ -3,11 +3,11 @@ import polars as pl
 import pytest
 
 from tests.tables import parquet, read, refusal, workbook
-from transl2e.features.encoding import Encoding, Input
-from transl2e.features.matrices import design_matrices
-from transl2e.features.predictor import Predictor
-from transl2e.reading.reader import read_rows
-from transl2e.reading.table import Part
+from transl2e.design.columns.encoding import Encoding, Input
+from transl2e.design.columns.matrices import design_matrices
+from transl2e.models.prediction.predictor import Predictor
+from transl2e.tables.reader import read_rows
+from transl2e.tables.table import Part
 
 ENCODING = Encoding(
     (

@@ -22,8 +22,9 @@ from tests.fitting import (
     weights,
 )
 from transl2e.engine import fit as engine
+from transl2e.engine.options import Options
 from transl2e.engine.registry import STRUCTURES
-from transl2e.engine.spec import TARGET, Cohort, Options
+from transl2e.engine.spec import TARGET, Cohort
 
 pytestmark = pytest.mark.database
 

@@ -9,17 +9,18 @@ from app.comparisons.evaluation import evaluate
 from app.comparisons.schemas import ComparisonRequest
 from app.comparisons.scores import score
 from tests.fitting import assert_refused, by_site, fit, get, upload, warned
+from transl2e.design.arrays import build_arrays
+from transl2e.design.cohorts import resolve_cohorts
+from transl2e.design.holdout import target_units, training_rows
+from transl2e.design.plan import make_plan
 from transl2e.engine import fit as engine
 from transl2e.engine.intervals import half_width
+from transl2e.engine.options import Options
 from transl2e.engine.registry import METHODS
-from transl2e.engine.spec import Cohort, Options
+from transl2e.engine.spec import Cohort
 from transl2e.engine.task import Task
-from transl2e.fitting.arrays import build_arrays
-from transl2e.fitting.cohorts import resolve_cohorts
-from transl2e.fitting.holdout import target_units, training_rows
-from transl2e.fitting.plan import make_plan
-from transl2e.fitting.running import fit_arrays
-from transl2e.reading.reader import read_table
+from transl2e.models.running import fit_arrays
+from transl2e.tables.reader import read_table
 
 SLOPES = np.array([3.0, 2, -2, 1, 0, 0, 0])
 COLUMNS = [f"x{j}" for j in range(7)]

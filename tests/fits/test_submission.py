@@ -3,9 +3,9 @@
 import pytest
 
 from tests.fitting import assert_refused, by_site, cohort, separately, sites, upload
+from transl2e.engine.options import Options
 from transl2e.engine.registry import METHODS, STRUCTURES
-from transl2e.engine.spec import Options
-from transl2e.fitting.recipe import OptionsRequest, StructureRequest
+from transl2e.schemas.recipe import OptionsRequest, StructureRequest
 
 pytestmark = pytest.mark.database
 

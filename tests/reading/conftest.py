@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from transl2e.reading.formats.decoded import Decoded
-from transl2e.reading.formats.decoder import _decoder
+from transl2e.tables.formats.decoded import Decoded
+from transl2e.tables.formats.decoder import _decoder
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def in_process(monkeypatch):
         answer = vars(_decoder(kind)(data, options, limits))
         return Decoded(payload=answer.pop("payload"), **json.loads(json.dumps(answer)))
 
-    monkeypatch.setattr("transl2e.reading.reader.decode", decode)
+    monkeypatch.setattr("transl2e.tables.reader.decode", decode)
     depth = sys.getrecursionlimit()
     yield
     sys.setrecursionlimit(depth)

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.tables import codes, columns, read, refusal
-from transl2e.reading.options import Limits
+from transl2e.tables.options import Limits
 
 HEADER = "site,dose,n\n"
 BODY = "Zürich,1.5,1200\nMalmö,-2.25,\nNA,0.5,7\nZürich,3,10\n"
@@ -197,7 +197,7 @@ def test_a_regular_file_is_parsed_once_with_its_numbers_as_floats(monkeypatch):
     monkeypatch.setattr(
         pl, "read_csv", lambda *a, **k: frames.append(read_csv(*a, **k)) or frames[0]
     )
-    monkeypatch.setattr("transl2e.reading.formats.delimited.repair", None)
+    monkeypatch.setattr("transl2e.tables.formats.text.delimited.repair", None)
     rows = '"a, b",1.5,2\r\n"é",NA,3\r\n' * 10_000 + '"c",4,NA\r\n"d",5,\r\n'
     assert read('"g","x","y"\r\n' + rows).table.n_rows == 20_002
     assert [frame.dtypes for frame in frames] == [[pl.String, pl.Float64, pl.Float64]]

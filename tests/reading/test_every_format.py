@@ -12,8 +12,8 @@ import pytest
 
 from tests.reading import writers as w
 from tests.tables import codes, columns, parquet, read, refusal, workbook
-from transl2e.reading.options import Limits
-from transl2e.reading.registry import EXTENSION, KINDS
+from transl2e.tables.options import Limits
+from transl2e.tables.registry import EXTENSION, KINDS
 
 if sys.version_info >= (3, 14):
     from compression import zstd

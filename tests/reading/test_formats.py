@@ -12,7 +12,7 @@ import pytest
 import xlsxwriter
 
 from tests.tables import codes, columns, parquet, read, refusal, workbook
-from transl2e.reading.options import Limits
+from transl2e.tables.options import Limits
 
 TABLE = {
     "site": ["Oslo", "NA", None],

@@ -12,11 +12,11 @@ import pytest
 from app.datasets.storage import pack
 from app.errors import Problem
 from tests.tables import parquet, read, workbook
-from transl2e.features.choice import choose_features
-from transl2e.features.matrices import design_matrices, learn_encoding
-from transl2e.reading.options import Limits
-from transl2e.reading.rows import json_rows
-from transl2e.reading.table import Part
+from transl2e.design.columns.choice import choose_features
+from transl2e.design.columns.matrices import design_matrices, learn_encoding
+from transl2e.tables.options import Limits
+from transl2e.tables.rows import json_rows
+from transl2e.tables.table import Part
 
 LIMITS = Limits(max_bytes=1_000_000, max_rows=10_000, max_columns=500)
 ROWS = [["site", "x", "ok", "date"], ["Malmö", 1.5, "yes", "01/02/2024"], ["a,b", -2, "no", None]]

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.errors import Invalid
-from transl2e.reading.formats.nesting import NestingCheck, check_nesting
+from transl2e.tables.formats.json.nesting import NestingCheck, check_nesting
 
 awkward_text = st.text(alphabet='[]{}"\\é', max_size=6)
 documents = st.recursive(

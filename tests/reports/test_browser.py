@@ -9,8 +9,8 @@ import pytest
 from app.models import service
 from tests.browsers import DESKTOP, PHONE, chromium, visit
 from tests.fitting import by_site, fit, separately, sites, upload
-from transl2e.models.schemas import ColumnEffect, CurveBand, Interaction, InteractionAxis
 from transl2e.reports.model_page import render_model
+from transl2e.schemas.models import ColumnEffect, CurveBand, Interaction, InteractionAxis
 
 MARKUP = '"><img src=x onerror=alert(1)></style><script>alert(2)</script>'[:59]
 NAMES = [MARKUP, r"$x^{2$ and $\frac$", "北京市朝阳区", "{{ 7 * 7 }}", "a &amp; b"]

@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from transl2e.models.schemas import Interaction
 from transl2e.reports.columns import Scale
-from transl2e.reports.shapes import grid
+from transl2e.reports.curves import grid
 from transl2e.reports.wording import number, share, visible
+from transl2e.schemas.models import Interaction
 
 
 @settings(derandomize=True, database=None)

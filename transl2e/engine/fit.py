@@ -10,24 +10,18 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from transl2e.core.notices import Notice
 from transl2e.engine import scarcity
-from transl2e.engine.compiled import while_cached
-from transl2e.engine.families import FAMILIES, GAUSSIAN
+from transl2e.engine.families import FAMILIES
 from transl2e.engine.intervals import thinned
 from transl2e.engine.methods.single_l2e import unused
-from transl2e.engine.registry import METHODS, STRUCTURES
-from transl2e.engine.results import CohortResult, FitResult, Notice, Step
+from transl2e.engine.options import Options
+from transl2e.engine.paper.compiled import while_cached
+from transl2e.engine.paper.solver.ridged import WIDE
+from transl2e.engine.registry import GAUSSIAN, METHODS, STRUCTURES
+from transl2e.engine.results import CohortResult, FitResult, Step
 from transl2e.engine.scale import Spread
-from transl2e.engine.solver.ridged import WIDE
-from transl2e.engine.spec import (
-    MIN_TARGET_ROWS,
-    TARGET,
-    Cohort,
-    FitError,
-    Options,
-    Progress,
-    StructureSpec,
-)
+from transl2e.engine.spec import MIN_TARGET_ROWS, TARGET, Cohort, FitError, Progress, StructureSpec
 from transl2e.engine.task import Task
 from transl2e.engine.workers import Workers
 
@@ -130,7 +124,7 @@ def run(
         task = Task(
             _checked(target, p, family),
             tuple(workers.map(lambda each: _checked(each, p, family), ordered)),
-            _load("structures", STRUCTURES[structure.kind].builder)(structure),
+            _load("paper.structures", STRUCTURES[structure.kind].builder)(structure),
             options,
             workers,
             progress or (lambda stage, fraction: None),

@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.shapes import Features, Points, Shape
-from transl2e.engine.spec import Floats
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.scale import OUTLIER_Z, median
-from transl2e.engine.spec import Floats
 
 _SAMPLE = 63
 _FALSE_ALARM = 0.01

@@ -1,12 +1,20 @@
-"""Every structure and method, named without importing the solver."""
+"""Every family, structure and method, named without importing the solver."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class FamilyKind:
+    definition: str
+    """`module:class` within `transl2e.engine.families`."""
+    noun: str
+    """What such a response is, to follow "for"."""
+
+
+@dataclass(frozen=True)
 class StructureKind:
     builder: str
-    """`module:function` within `transl2e.engine.structures`."""
+    """`module:function` within `transl2e.engine.paper.structures`."""
     parameters: tuple[str, ...] = ()
     """The request fields that apply. `features` stands for `features` or `along`."""
     directions: tuple[str, ...] = ()
@@ -24,6 +32,13 @@ class MethodKind:
     families: bool = False
     """True when it fits yes/no and count responses too."""
 
+
+GAUSSIAN = "gaussian"
+FAMILY_KINDS = {
+    GAUSSIAN: FamilyKind("gaussian:Gaussian", "a quantity"),
+    "binomial": FamilyKind("binomial:Binomial", "a yes or no"),
+    "poisson": FamilyKind("poisson:Poisson", "a count"),
+}
 
 _ORDERED = ("features", "direction")
 

@@ -4,16 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from transl2e.core.arrays import Bools, Floats
+from transl2e.core.notices import Notice as Notice
 from transl2e.engine.intervals import RowScale, normal_reach
 from transl2e.engine.shapes import Shape
-from transl2e.engine.spec import Bools, Floats
-
-
-@dataclass(frozen=True)
-class Notice:
-    code: str
-    message: str
-
 
 NOTHING_ADDED = Notice(
     "no_transfer", "The sources added nothing to the target's own rows, so the model uses none."

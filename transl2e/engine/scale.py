@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transl2e.engine.spec import Bools, Floats
+from transl2e.core.arrays import Bools, Floats
 
 MAD_TO_SD = 1.4826
 OUTLIER_Z = 3.0

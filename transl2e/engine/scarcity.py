@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from transl2e.core.notices import Notice
 from transl2e.engine.families.base import Family
 from transl2e.engine.families.binomial import Binomial
 from transl2e.engine.intervals import RowScale
 from transl2e.engine.methods.single_l2e import unused
-from transl2e.engine.results import CohortResult, FitResult, Notice, Step
+from transl2e.engine.results import CohortResult, FitResult, Step
 from transl2e.engine.task import Task
 
 _FEW = 1

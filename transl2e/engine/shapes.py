@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from transl2e.engine.spec import Floats, Ints
+from transl2e.core.arrays import Floats, Ints
 
 Features = Callable[[int], Floats]
 """Gives a feature's value in every row, so that no matrix need be built."""

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+from transl2e.core.arrays import Bools as Bools
+from transl2e.core.arrays import Floats as Floats
+from transl2e.core.arrays import Ints as Ints
+from transl2e.engine.options import Options as Options
+from transl2e.engine.options import Rule as Rule
 
-Rule = Literal["min", "1se"]
 Progress = Callable[[str, float], None]
 """Told the stage and the finished fraction of a fit, from any of the fit's threads."""
 
@@ -79,28 +78,3 @@ class StructureSpec:
     direction: str | None = None
     order: int | None = None
     """0 to 3; 0 by default."""
-
-
-@dataclass(frozen=True)
-class Options:
-    """An option left at None takes its value from the preset or the method."""
-
-    preset: Literal["default", "paper"] = "default"
-    seed: int = 0
-    intercept: bool | None = None
-    standardize: bool | None = None
-    folds: int | None = None
-    lambdas: tuple[float, ...] | None = None
-    """Non-negative, in any order. A single value is used without a choice."""
-    rule: Rule | None = None
-    """For the methods that have a single step."""
-    detect_rule: Rule = "1se"
-    colearn_rule: Rule = "1se"
-    debias_rule: Rule = "min"
-    debias: bool = True
-    tol: float = 1e-7
-    max_iter: int = 1000
-    quantile: float = 0.5
-    """For `trans_qr`, strictly between 0 and 1."""
-    curves: bool = True
-    """For `auto`. False gives a plain line."""

@@ -6,17 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from transl2e.core.arrays import Floats, Ints
 from transl2e.engine.families.base import Family
-from transl2e.engine.spec import (
-    DEFAULT_FOLDS,
-    Cohort,
-    Floats,
-    Ints,
-    Options,
-    Progress,
-    StructureSpec,
-)
-from transl2e.engine.structures.base import Structure
+from transl2e.engine.options import Options
+from transl2e.engine.paper.structures.base import Structure
+from transl2e.engine.spec import DEFAULT_FOLDS, Cohort, Progress, StructureSpec
 from transl2e.engine.workers import Workers
 
 _WORTH_THREADS = 100_000

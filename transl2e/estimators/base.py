@@ -5,31 +5,36 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 from sklearn.exceptions import UndefinedMetricWarning
 
-from transl2e.bodies import plain
+from transl2e.core.json import plain
+from transl2e.core.names import Names
+from transl2e.core.notices import of_datasets
+from transl2e.design.cohorts import resolve_cohorts
+from transl2e.design.plan import make_plan
+from transl2e.design.response import check_family
+from transl2e.design.structure import check_structure
 from transl2e.estimators.fitted import Fitted
 from transl2e.estimators.folds import column_name, target_rows
 from transl2e.estimators.frames import NAME, as_response, read_frame
+from transl2e.estimators.parameters import OWN
 from transl2e.estimators.telling import InvalidInput, refusing, tell
-from transl2e.features.notices import of_datasets
-from transl2e.fitting.cohorts import resolve_cohorts
-from transl2e.fitting.plan import make_plan
-from transl2e.fitting.request import FitRequest
-from transl2e.fitting.response import check_family
-from transl2e.fitting.structure import check_structure
 from transl2e.portable.document import EstimatorInputs, Portable
-from transl2e.reading.names import Names
-
-_NOT_FIELDS = ("cohort", "target", "sources", "column_types", "threads")
-"""Every other parameter is the request's field of that name."""
+from transl2e.schemas.fits import FitRequest
+from transl2e.schemas.recipe import COLUMNS, ROLE, marked
 
 
 class TransL2E(Fitted):
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, cohort: str | int | None = None, target: Any = None, **parameters: Any
+        ) -> None: ...
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -62,11 +67,11 @@ class TransL2E(Fitted):
         tell(self.model_.warnings, depth=2)
 
     def _request(self, frame: pl.DataFrame, **fields: Any) -> FitRequest:
-        given = {k: v for k, v in self.get_params(deep=False).items() if k not in _NOT_FIELDS}
+        given = {k: v for k, v in self.get_params(deep=False).items() if k not in OWN}
         given = {k: plain(v) for k, v in (given | fields).items() if v is not None}
-        for name in given.keys() & {"unit", "exposure"}:
+        for name in given.keys() & marked(ROLE):
             given[name] = column_name(given[name], frame)
-        for name in given.keys() & {"features", "exclude"}:
+        for name in given.keys() & marked(COLUMNS):
             if isinstance(given[name], list):
                 given[name] = [column_name(each, frame) for each in given[name]]
         return FitRequest.model_validate(given | self._cohorts(frame))

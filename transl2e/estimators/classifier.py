@@ -1,6 +1,5 @@
 """The estimator of a yes or a no."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,16 +9,17 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 
-from transl2e.bodies import plain
-from transl2e.engine.spec import Floats
+from transl2e.core.arrays import Floats
+from transl2e.core.json import plain
+from transl2e.core.names import Levels, Value, quote_all, spell
 from transl2e.estimators.base import TransL2E
 from transl2e.estimators.frames import as_frame, as_response
+from transl2e.estimators.parameters import parameters
 from transl2e.estimators.telling import InvalidInput, refusing
 from transl2e.portable.document import EstimatorInputs, Portable
-from transl2e.reading.names import Levels, Value, quote_all, spell
-from transl2e.requests import Options, Structure
 
 
+@parameters(without={"family", "exposure", "response_transform"})
 class TransL2EClassifier(ClassifierMixin, TransL2E):  # type: ignore[misc]
     """A logistic model for one cohort of X, the target, that borrows from the others.
 
@@ -31,38 +31,7 @@ class TransL2EClassifier(ClassifierMixin, TransL2E):  # type: ignore[misc]
         or yes, and failing those the later of `classes_`.
     """
 
-    def __init__(
-        self,
-        cohort: str | int | None = None,
-        target: Any = None,
-        *,
-        sources: Sequence[Any] | None = None,
-        method: str = "auto",
-        positive: Value | None = None,
-        unit: str | int | None = None,
-        features: Sequence[str | int] | None = None,
-        exclude: Sequence[str | int] | None = None,
-        column_types: Mapping[str, str] | None = None,
-        missing: str = "impute",
-        wild_values: str = "missing",
-        structure: Structure | None = None,
-        options: Options | None = None,
-        threads: int = 1,
-    ) -> None:
-        self.cohort = cohort
-        self.target = target
-        self.sources = sources
-        self.method = method
-        self.positive = positive
-        self.unit = unit
-        self.features = features
-        self.exclude = exclude
-        self.column_types = column_types
-        self.missing = missing
-        self.wild_values = wild_values
-        self.structure = structure
-        self.options = options
-        self.threads = threads
+    positive: Value | None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -9,16 +9,16 @@ import polars as pl
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from transl2e.engine.spec import Floats
+from transl2e.core.arrays import Floats
 from transl2e.estimators.frames import as_frame, read_frame
 from transl2e.estimators.telling import InvalidInput, refusing, tell
 from transl2e.models import views
 from transl2e.models.packing import Sections
-from transl2e.models.schemas import Effects, Quality, Selection
-from transl2e.models.serving import Answer
+from transl2e.models.prediction.serving import Answer
 from transl2e.models.weights import NO_ROWS, WeightFilter, chunks_of, read_chunk
 from transl2e.portable.document import Portable, Provenance
 from transl2e.portable.exporting import write_model
+from transl2e.schemas.models import Effects, Quality, Selection
 
 File = str | os.PathLike[str]
 _ID = "local"
@@ -49,12 +49,16 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
             self.feature_names_in_ = np.array(columns, dtype=object)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: each for name, each in super().__getstate__().items() if name != "_served"}
+        """Without what is read from the stored model, whose classes may then change freely."""
+        state = super().__getstate__()
+        return {name: each for name, each in state.items() if name not in ("_served", "model_")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if portable := state.get("_portable"):
-            self._served = views.served_of(portable.summary(_ID), portable.packed.sections)
+            summary, sections = portable.summary(_ID), portable.packed.sections
+            self._served = views.served_of(summary, sections)
+            self.model_ = views.model_of(summary, sections)
 
     def _sections(self) -> Sections:
         check_is_fitted(self)

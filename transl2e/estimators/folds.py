@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 from sklearn.model_selection import BaseCrossValidator, GroupKFold, KFold, StratifiedKFold
 
-from transl2e.bodies import plain
-from transl2e.engine.spec import Bools, Ints
+from transl2e.core.arrays import Bools, Ints
+from transl2e.core.json import plain
+from transl2e.core.names import Names, quote
 from transl2e.estimators.frames import as_frame, as_response, read_frame
 from transl2e.estimators.telling import InvalidInput, refusing
-from transl2e.features.grouping import rows_where
-from transl2e.reading.names import Names, quote
+from transl2e.tables.grouping import rows_where
 
 
 def column_name(column: Any, frame: pl.DataFrame) -> Any:

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 from sklearn.utils import check_array, column_or_1d
 
-from transl2e.bodies import cells_column, pandas_columns
-from transl2e.reading.builder import Reading, Request
-from transl2e.reading.formats.columnar import read_columnar
-from transl2e.reading.formats.parquet import pack_series
-from transl2e.reading.options import Detected, Limits, ReadOptions
-from transl2e.reading.reader import Expected
+from transl2e.client.bodies import cells_column, pandas_columns
+from transl2e.tables.builder import Reading, Request
+from transl2e.tables.formats.columnar import read_columnar
+from transl2e.tables.formats.parquet.columns import pack_series
+from transl2e.tables.options import Detected, Limits, ReadOptions
+from transl2e.tables.reader import Expected
 
 NAME = "X"
 NO_LIMITS = Limits(max_bytes=sys.maxsize, max_rows=sys.maxsize, max_columns=sys.maxsize)

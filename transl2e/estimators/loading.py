@@ -8,8 +8,8 @@ from transl2e.estimators.fitted import File
 from transl2e.estimators.frames import NO_LIMITS
 from transl2e.estimators.regressor import TransL2ERegressor
 from transl2e.estimators.telling import refusing
-from transl2e.fitting.request import DataRequest
 from transl2e.portable.importing import read_model
+from transl2e.schemas.fits import DataRequest
 
 
 def load(file: File | bytes) -> TransL2ERegressor | TransL2EClassifier:

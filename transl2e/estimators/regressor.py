@@ -1,20 +1,20 @@
 """The estimator of a quantity or a count."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
-from transl2e.engine.spec import Floats
+from transl2e.core.arrays import Floats
 from transl2e.estimators.base import TransL2E
 from transl2e.estimators.frames import as_frame, as_response
+from transl2e.estimators.parameters import parameters
 from transl2e.estimators.telling import InvalidInput, refusing
 from transl2e.portable.document import EstimatorInputs
-from transl2e.requests import Options, Structure
 
 
+@parameters(without={"positive"})
 class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
     """A robust regression for one cohort of X, the target, that borrows from the others.
 
@@ -26,7 +26,6 @@ class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
     cohort : the column of X that tells cohorts apart. Without it, every row is the target's.
     target : its value in the target's rows, or a list of values.
     sources : the values to borrow from. By default, every other one.
-    family : "gaussian", or "poisson" for a count, which may have a column of `exposure`.
     column_types : for columns whose type is not to be guessed, such as {"zip": "text"}.
     threads : how many the fit may use. The model does not depend on it.
 
@@ -35,43 +34,6 @@ class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
     model_ : the model as the service describes it, with its steps, curves and warnings.
     intercept_, coefficients_ : on the fitted scale, the latter by feature's name.
     """
-
-    def __init__(
-        self,
-        cohort: str | int | None = None,
-        target: Any = None,
-        *,
-        sources: Sequence[Any] | None = None,
-        method: str = "auto",
-        family: str = "gaussian",
-        exposure: str | int | None = None,
-        response_transform: str = "none",
-        unit: str | int | None = None,
-        features: Sequence[str | int] | None = None,
-        exclude: Sequence[str | int] | None = None,
-        column_types: Mapping[str, str] | None = None,
-        missing: str = "impute",
-        wild_values: str = "missing",
-        structure: Structure | None = None,
-        options: Options | None = None,
-        threads: int = 1,
-    ) -> None:
-        self.cohort = cohort
-        self.target = target
-        self.sources = sources
-        self.method = method
-        self.family = family
-        self.exposure = exposure
-        self.response_transform = response_transform
-        self.unit = unit
-        self.features = features
-        self.exclude = exclude
-        self.column_types = column_types
-        self.missing = missing
-        self.wild_values = wild_values
-        self.structure = structure
-        self.options = options
-        self.threads = threads
 
     def fit(self, X: Any, y: Any) -> Self:
         """Rows whose y is missing are left out, with a warning."""

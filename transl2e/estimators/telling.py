@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 from pydantic import ValidationError
 
-from transl2e.engine.results import Notice
+from transl2e.client.errors import ClientError
+from transl2e.core.notices import Notice
+from transl2e.core.problems import Invalid, Problem
 from transl2e.engine.spec import FitError
-from transl2e.errors import ClientError
-from transl2e.models import schemas
 from transl2e.portable.faults import first_fault
-from transl2e.problems import Invalid, Problem
+from transl2e.schemas import base
 
 
 class InvalidInput(Invalid, ValueError):
@@ -36,7 +36,7 @@ def refusing() -> Iterator[None]:
         raise InvalidInput("invalid_request", f"{first_fault(error)}.") from None
 
 
-def tell(notices: Iterable[Notice | schemas.Notice], *, depth: int) -> None:
+def tell(notices: Iterable[Notice | base.Notice], *, depth: int) -> None:
     """`depth` counts our own calls, so that a warning points at the user's line."""
     for notice in notices:
         warnings.warn(f"{notice.code}: {notice.message}", ModelWarning, stacklevel=depth + 2)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from transl2e.fitting.recipe import Transform
-from transl2e.fitting.request import Name
 from transl2e.models.packing import Packer, Sections, Span
+from transl2e.schemas.base import Name, Transform
 
 
 class Header(BaseModel):

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import orjson
 
+from transl2e.core.json import dump_json
 from transl2e.engine.results import FitResult
-from transl2e.plain import dump_json
 
 FORMAT_VERSION = 2
 """Format 2 adds curves, pairs, families and intervals that depend on the row."""

@@ -2,25 +2,26 @@
 
 import numpy as np
 
+from transl2e.core.notices import ordered
+from transl2e.design.arrays import Arrays
+from transl2e.design.columns.encoding import Encoding
+from transl2e.design.plan import Plan
 from transl2e.engine import results
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.results import CohortResult, FitResult
 from transl2e.engine.shapes import Shape
-from transl2e.features.encoding import Encoding
-from transl2e.features.notices import ordered
-from transl2e.fitting.arrays import Arrays
-from transl2e.fitting.effects import summarise
-from transl2e.fitting.plan import Plan
-from transl2e.fitting.quality import Quality
-from transl2e.fitting.request import FitRequest
+from transl2e.models.effects import summarise
 from transl2e.models.packing import Packer
-from transl2e.models.schemas import (
+from transl2e.models.quality import Quality
+from transl2e.models.weights import pack_weights
+from transl2e.schemas.base import Notice
+from transl2e.schemas.fits import FitRequest
+from transl2e.schemas.models import (
     Diagnostics,
     FittedCurve,
     Interaction,
     InteractionAxis,
     ModelDetails,
-    Notice,
     Selection,
     SourceSelection,
     Step,
@@ -28,7 +29,6 @@ from transl2e.models.schemas import (
     ValidationCurve,
     WeightDensities,
 )
-from transl2e.models.weights import pack_weights
 
 MOST_SOURCE_COEFFICIENTS = 100_000
 
@@ -112,7 +112,8 @@ def _step(step: results.Step, names: tuple[str, ...], *, brief: bool) -> Step:
     return Step.model_validate(
         vars(step)
         | {"lambda": None, "k": None, step.parameter: step.value}
-        | {"curve": curve, "coefficients": coefficients, "n_nonzero": len(nonzero)}
+        | {"curve": curve, "coefficients": coefficients, "n_nonzero": len(nonzero)},
+        extra="ignore",
     )
 
 

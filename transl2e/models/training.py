@@ -4,17 +4,17 @@ import time
 from dataclasses import replace
 
 from transl2e import __version__
-from transl2e.engine.results import Notice
+from transl2e.core.notices import Notice
+from transl2e.core.problems import Problem
+from transl2e.design.arrays import build_arrays
+from transl2e.design.plan import Plan
 from transl2e.engine.spec import FitError, Progress
-from transl2e.fitting.arrays import build_arrays
-from transl2e.fitting.plan import Plan
-from transl2e.fitting.quality import measure_quality
-from transl2e.fitting.request import FitRequest
-from transl2e.fitting.running import fit_arrays
 from transl2e.models.packed import Header, PackedModel
 from transl2e.models.packing import format_of
+from transl2e.models.quality import measure_quality
 from transl2e.models.record import pack_model
-from transl2e.problems import Problem
+from transl2e.models.running import fit_arrays
+from transl2e.schemas.fits import FitRequest
 
 _FIT_SHARE = 0.25
 

@@ -1,14 +1,14 @@
 """What a model's sections answer, whether they are in a database, a file or memory."""
 
-from transl2e.features.stored import StoredModel
-from transl2e.fitting.effects import Evidence, effects
+from transl2e.models.effects import Evidence, effects
 from transl2e.models.packing import Sections
-from transl2e.models.schemas import Diagnostics, Effects, Model, ModelSummary, Quality, Selection
-from transl2e.models.serving import Served
+from transl2e.models.prediction.serving import Served
+from transl2e.models.prediction.stored import StoredModel
+from transl2e.schemas.models import Diagnostics, Effects, Model, ModelSummary, Quality, Selection
 
 
 def model_of(summary: ModelSummary, sections: Sections) -> Model:
-    return Model(**dict(summary), **sections["details"])
+    return Model.model_validate(sections["details"] | dict(summary), extra="ignore")
 
 
 def served_of(summary: ModelSummary, sections: Sections) -> Served:
@@ -17,7 +17,7 @@ def served_of(summary: ModelSummary, sections: Sections) -> Served:
 
 
 def selection_of(sections: Sections) -> Selection:
-    selection = Selection(**sections["selection"])
+    selection = Selection.model_validate(sections["selection"], extra="ignore")
     target, sources = selection.target, selection.sources
     if target.contribution is None:
         # A method that does not weigh its sources knows as much from one row as from another.
@@ -36,7 +36,11 @@ def effects_of(sections: Sections, level: float) -> Effects:
 
 
 def quality_of(sections: Sections) -> Quality | None:
-    return Quality(**sections["quality"]) if "quality" in sections else None
+    return (
+        Quality.model_validate(sections["quality"], extra="ignore")
+        if "quality" in sections
+        else None
+    )
 
 
 def diagnostics_of(sections: Sections) -> Diagnostics:

@@ -6,11 +6,11 @@ from typing import Any, TypedDict
 import numpy as np
 import polars as pl
 
+from transl2e.core.arrays import Bools, Ints
+from transl2e.core.names import match_value, quote, quote_all
+from transl2e.core.problems import Invalid
 from transl2e.engine.results import CohortResult
-from transl2e.engine.spec import Bools, Ints
 from transl2e.models.packing import Packer, Sections, Span
-from transl2e.problems import Invalid
-from transl2e.reading.names import match_value, quote, quote_all
 
 CHUNK_ROWS = 65_536
 NO_ROWS = (

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from transl2e.models.packed import Header, PackedModel
-from transl2e.models.schemas import ModelSummary
+from transl2e.schemas.models import ModelSummary
 
 FORMAT: Literal["transl2e-model"] = "transl2e-model"
 VERSION = 1
@@ -71,7 +71,7 @@ class Portable:
     estimator: EstimatorInputs = field(default_factory=EstimatorInputs)
 
     def summary(self, model_id: str) -> ModelSummary:
-        header = self.packed.header.model_dump()
+        header = self.packed.header.model_dump(exclude={"format_version"})
         return ModelSummary(id=model_id, aliases=[], created_at=self.created_at, **header)
 
 

@@ -4,9 +4,9 @@ from typing import Any, get_args
 
 import polars as pl
 
+from transl2e.core.json import dump_json
 from transl2e.models.packing import Section, Sections
 from transl2e.models.weights import Chunk, WeightFilter, read_chunk
-from transl2e.plain import dump_json
 from transl2e.portable.document import FORMAT, NUL, VERSION, EstimatorInputs, Provenance, checksum
 from transl2e.portable.privacy import without_rows
 

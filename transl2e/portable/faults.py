@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 from pydantic import ValidationError
 
-from transl2e.problems import Invalid
-from transl2e.reading.names import quote
+from transl2e.core.names import quote
+from transl2e.core.problems import Invalid
 
 
 class Unsound(ValueError):

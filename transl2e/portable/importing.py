@@ -7,8 +7,9 @@ import numpy as np
 import orjson
 
 from transl2e import __version__
+from transl2e.core.problems import Invalid, TooLarge
+from transl2e.design.columns import encoding
 from transl2e.engine.results import CohortResult
-from transl2e.features import encoding
 from transl2e.models.packed import Header, PackedModel
 from transl2e.models.packing import FORMAT_VERSION, Packer
 from transl2e.models.weights import pack_weights
@@ -25,9 +26,8 @@ from transl2e.portable.document import (
 from transl2e.portable.exporting import PLAIN_SECTIONS
 from transl2e.portable.faults import damaged, examining
 from transl2e.portable.soundness import check_document, try_out
-from transl2e.problems import Invalid, TooLarge
-from transl2e.reading.formats.nesting import check_nesting
-from transl2e.reading.options import Limits
+from transl2e.tables.formats.json.nesting import check_nesting
+from transl2e.tables.options import Limits
 
 _DEEPEST = 16
 

@@ -7,8 +7,8 @@ of columns, and the sorted sizes of the held-out errors.
 from collections.abc import Sequence
 from typing import Any
 
-from transl2e.models.schemas import Diagnostics
-from transl2e.reading.names import quote, quote_all
+from transl2e.core.names import quote, quote_all
+from transl2e.schemas.models import Diagnostics
 
 _QUOTE_NO_CELLS = frozenset(
     {

@@ -4,19 +4,19 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
-from transl2e.features.stored import StoredModel
-from transl2e.fitting.effects import Evidence
-from transl2e.fitting.request import DataRequest
+from transl2e.core.json import dump_json
+from transl2e.core.problems import Invalid
 from transl2e.models import views
-from transl2e.models.schemas import Diagnostics, ModelDetails, Quality, Selection
-from transl2e.models.serving import Served
-from transl2e.plain import dump_json
+from transl2e.models.effects import Evidence
+from transl2e.models.prediction.serving import Served
+from transl2e.models.prediction.stored import StoredModel
 from transl2e.portable.document import CohortWeights, Document, Portable
 from transl2e.portable.faults import examining, require
 from transl2e.portable.terms import sound_predictor
-from transl2e.problems import Invalid
-from transl2e.reading.cells.dates import spell_date
-from transl2e.reading.reader import read_rows
+from transl2e.schemas.fits import DataRequest
+from transl2e.schemas.models import Diagnostics, ModelDetails, Quality, Selection
+from transl2e.tables.cells.dates import spell_date
+from transl2e.tables.reader import read_rows
 
 Shape = TypeVar("Shape")
 
@@ -47,7 +47,7 @@ def check_document(document: Document) -> None:
 
 
 def _as(shape: type[Shape], section: dict[str, Any]) -> Shape:
-    return TypeAdapter(shape).validate_json(dump_json(section), strict=True)
+    return TypeAdapter(shape).validate_json(dump_json(section), strict=True, extra="ignore")
 
 
 def _check_details(details: ModelDetails, stored: StoredModel, document: Document) -> None:

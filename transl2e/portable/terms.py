@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter
 
+from transl2e.core.names import quote
+from transl2e.design.columns.encoding import Encoding, Input
 from transl2e.engine.shapes import Points, Shape
-from transl2e.features.encoding import Encoding, Input
-from transl2e.features.stored import StoredModel
+from transl2e.models.prediction.stored import StoredModel
 from transl2e.portable.faults import Unsound, require
-from transl2e.reading.names import quote
 
 _STORED = TypeAdapter(
     dict[str, StoredModel],

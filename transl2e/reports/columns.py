@@ -3,18 +3,9 @@
 import math
 from dataclasses import dataclass
 from statistics import fmean
-from typing import TYPE_CHECKING, TypeAlias
 
 from transl2e.reports.wording import brief, number
-
-if TYPE_CHECKING:
-    from transl2e import answers
-    from transl2e.models import schemas
-
-Model: TypeAlias = "schemas.Model | answers.Model"
-Effects: TypeAlias = "schemas.Effects | answers.Effects"
-ColumnEffect: TypeAlias = "schemas.ColumnEffect | answers.ColumnEffect"
-Term: TypeAlias = "schemas.Term | answers.Term"
+from transl2e.schemas.models import ColumnEffect, Effects, Model, Term
 
 
 @dataclass(frozen=True)

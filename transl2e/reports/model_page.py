@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from transl2e.design.response import INVERSES
 from transl2e.engine.families import FAMILIES
-from transl2e.fitting.calibration import calibration
-from transl2e.fitting.response import INVERSES
 from transl2e.models import views
+from transl2e.models.calibration import calibration
 from transl2e.models.packing import Sections
-from transl2e.models.schemas import (
+from transl2e.reports import curves, plots, sketches, verdict
+from transl2e.reports.columns import Scale, describe
+from transl2e.reports.html import render
+from transl2e.schemas.models import (
     Diagnostics,
     Effects,
     Model,
@@ -19,9 +22,6 @@ from transl2e.models.schemas import (
     Selection,
     Step,
 )
-from transl2e.reports import plots, shapes, sketches, verdict
-from transl2e.reports.columns import Scale, describe
-from transl2e.reports.html import render
 
 MOST_COLUMNS = 200
 MOST_CATEGORIES = 40
@@ -114,11 +114,11 @@ def _columns(model: Model, effects: Effects) -> dict[str, Any]:
         "n_unused": len(effects.columns) - len(used),
         "categories": [column for column in moving if column.levels][:MOST_CATEGORIES],
         "shapes": [
-            shapes.curve(each.column, each.curve, model)
+            curves.curve(each.column, each.curve, model)
             for each in effects.columns
             if each.curve and each.column != along
         ],
-        "grids": [shapes.grid(pair, scale) for pair in model.interactions],
+        "grids": [curves.grid(pair, scale) for pair in model.interactions],
     }
 
 
@@ -196,12 +196,12 @@ def _rows(model: Model, diagnostics: Diagnostics, effects: Effects) -> dict[str,
     # Remote outliers flatten everything else, which then needs a plot of its own.
     masks = [np.ones_like(outlier), *([clean] if len(flagged) and clean.any() else [])]
 
-    curves = []
+    drawn = []
     if model.along is not None and diagnostics.along is not None and model.family == "gaussian":
         (curve,) = (c.curve for c in effects.columns if c.curve and c.column == model.along.column)
         x = np.array(diagnostics.along)
         partial = residual + np.interp(x, curve.knots, curve.values)
-        curves = [plots.fitted_curve(curve, x[v], partial[v], outlier[v]) for v in masks]
+        drawn = [plots.fitted_curve(curve, x[v], partial[v], outlier[v]) for v in masks]
     restore = INVERSES.get(model.response_transform, np.asarray)
     actual, expected = np.nan_to_num(restore(observed)), np.nan_to_num(restore(fitted))
     miss = np.nan_to_num(actual - expected)
@@ -213,6 +213,6 @@ def _rows(model: Model, diagnostics: Diagnostics, effects: Effects) -> dict[str,
             if model.family != "binomial"
         ],
         "typical_residual": float(np.median(np.abs(miss[masks[-1]]))),
-        "curve_plots": curves,
+        "curve_plots": drawn,
         "thinned": max(len(flagged), clean.sum()) > plots.MOST_POINTS,
     }

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from transl2e.engine.spec import Bools, Floats
-from transl2e.models.schemas import CurveBand, ValidationCurve
+from transl2e.core.arrays import Bools, Floats
+from transl2e.schemas.models import CurveBand, ValidationCurve
 
 # As in report.css. Outliers also differ in shape, for print and for colour-blind readers.
 BLUE, ORANGE, INK, GREY, RULE = "#1f6fb2", "#c8501a", "#1c2733", "#5c6875", "#e3e7ec"

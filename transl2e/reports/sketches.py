@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transl2e.engine.spec import Floats
-from transl2e.models.schemas import Step, WeightDensities
+from transl2e.core.arrays import Floats
+from transl2e.schemas.models import Step, WeightDensities
 
 _MOST_VERTICES = 64
 

@@ -2,14 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from transl2e.engine.registry import METHODS
 from transl2e.reports.wording import number, share
-
-if TYPE_CHECKING:
-    from transl2e import answers
-    from transl2e.models import schemas
+from transl2e.schemas.models import Model, Quality, Selection
 
 _LONGEST = 60
 
@@ -29,9 +25,9 @@ def loss_name(family: str) -> str:
 
 
 def borrowing(
-    model: "schemas.Model | answers.Model",
-    selection: "schemas.Selection | answers.Selection",
-    quality: "schemas.Quality | answers.Quality | None",
+    model: Model,
+    selection: Selection,
+    quality: Quality | None,
 ) -> Finding:
     if not selection.sources:
         return Finding("No source was given,", "so the model rests on the target alone.")
@@ -57,9 +53,7 @@ def borrowing(
     )
 
 
-def accuracy(
-    model: "schemas.Model | answers.Model", quality: "schemas.Quality | answers.Quality"
-) -> Finding:
+def accuracy(model: Model, quality: Quality) -> Finding:
     """Users' names in it are as they were uploaded."""
     aside = ""
     if count := quality.n_outliers:
@@ -83,7 +77,7 @@ def accuracy(
     )
 
 
-def how_to_measure(model: "schemas.Model | answers.Model", switch: str) -> str:
+def how_to_measure(model: Model, switch: str) -> str:
     """For a model with no quality. `switch` is how this reader would ask for it."""
     asked = model.request["options"].get("validate")
     if asked or (asked is None and model.method == "auto"):

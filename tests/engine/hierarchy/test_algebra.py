@@ -8,14 +8,14 @@ from tests.engine.problems import family, sparse_truth
 from transl2e.engine.hierarchy.basis import Basis
 from transl2e.engine.hierarchy.joint import Joint
 from transl2e.engine.hierarchy.plain import plain_terms
-from transl2e.engine.hierarchy.pool import Pool
 from transl2e.engine.hierarchy.repeats import Independent
 from transl2e.engine.hierarchy.screening import Residuals, first_terms, more_curves, more_pairs
 from transl2e.engine.hierarchy.shrinkage import Posterior
 from transl2e.engine.hierarchy.sources import Sources
 from transl2e.engine.hierarchy.variation import Variation
+from transl2e.engine.options import Options
+from transl2e.engine.pool import Pool
 from transl2e.engine.results import FitResult
-from transl2e.engine.spec import Options
 from transl2e.engine.task import Task
 
 
@@ -37,8 +37,8 @@ def basis():
 
 @pytest.mark.parametrize("cells", [4_000_000, 1], ids=["one chunk", "cohorts cut across chunks"])
 def test_integrating_the_sources_out_equals_solving_for_everything(basis, cells, monkeypatch):
-    monkeypatch.setattr("transl2e.engine.hierarchy.pool._CHUNK_CELLS", cells)
-    monkeypatch.setattr("transl2e.engine.hierarchy.pool._FEWEST_IN_A_CHUNK", 11)
+    monkeypatch.setattr("transl2e.engine.pool._CHUNK_CELLS", cells)
+    monkeypatch.setattr("transl2e.engine.pool._FEWEST_IN_A_CHUNK", 11)
     pool, rng, variation = basis.pool, np.random.default_rng(0), Variation(basis)
     weight, shared = rng.uniform(0.5, 2, pool.n), rng.standard_normal(basis.width)
     sources = Sources(basis, shared, variation.variances(), Independent(basis, pool.y, weight))

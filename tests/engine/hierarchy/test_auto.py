@@ -10,7 +10,8 @@ from app.studies.simulation import Design, simulate
 from tests.engine.problems import codes, family, sparse_truth
 from transl2e.engine.fit import fit
 from transl2e.engine.intervals import half_width
-from transl2e.engine.spec import Cohort, Options
+from transl2e.engine.options import Options
+from transl2e.engine.spec import Cohort
 
 
 def bent(x):

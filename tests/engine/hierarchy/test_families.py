@@ -9,7 +9,8 @@ from sklearn.linear_model import LogisticRegression
 
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.fit import fit
-from transl2e.engine.spec import Cohort, FitError, Options, StructureSpec
+from transl2e.engine.options import Options
+from transl2e.engine.spec import Cohort, FitError, StructureSpec
 
 GLM = {"binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}
 TRUTH = np.array([1.0, -1, 1, -1, 1, 0, 0, 0, 0, 0])

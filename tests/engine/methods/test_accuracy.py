@@ -11,8 +11,9 @@ from app.studies.replicates import interval_quality
 from app.studies.simulation import Design, simulate
 from tests.engine.problems import codes, contaminated, family, sparse_truth
 from transl2e.engine.fit import fit
+from transl2e.engine.options import Options
 from transl2e.engine.registry import METHODS
-from transl2e.engine.spec import Cohort, Options
+from transl2e.engine.spec import Cohort
 
 DEFAULT, SHIFTED, HALF_BAD = Design(), Design(shift=1), Design(source_outliers=0.5)
 HARDER = EXPERIMENTS["harder"].settings

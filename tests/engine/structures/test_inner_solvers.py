@@ -14,9 +14,10 @@ from sklearn.linear_model import ElasticNet, LinearRegression, QuantileRegressor
 
 from tests.engine.problems import contaminated, weights_of
 from transl2e.engine.fit import fit
-from transl2e.engine.solver import ridged
-from transl2e.engine.solver.quantile import quantile_lasso
-from transl2e.engine.spec import Cohort, Options, StructureSpec
+from transl2e.engine.options import Options
+from transl2e.engine.paper.solver import ridged
+from transl2e.engine.paper.solver.quantile import quantile_lasso
+from transl2e.engine.spec import Cohort, StructureSpec
 
 BETA = np.array([1.5, 1.2, 0.9, 0.3, 0.2, 0.1, 0, 0, 0, 0, -0.1, -0.6])
 GROUPS = ((0, 1, 2), (3, 5, 7, 9), (6, 8))

@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from tests.farms import as_table, checked, farms
-from transl2e.features.encoding import Encoding, Input
-from transl2e.features.predictor import Predictor
-from transl2e.features.spellings import Spellings
+from transl2e.design.columns.encoding import Encoding, Input
+from transl2e.models.prediction.predictor import Predictor
+from transl2e.tables.spellings import Spellings
 
 
 def judged(*names):

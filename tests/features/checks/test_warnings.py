@@ -7,11 +7,11 @@ import pytest
 from tests.farms import SEEDS, as_table, checked, farms
 from tests.fitting import by_site, fit, get, predict, upload, warned
 from tests.reference import shared_file
+from transl2e.design.columns.encoding import Encoding, Input
+from transl2e.design.columns.matrices import design_matrices, learn_encoding
 from transl2e.engine.intervals import RowScale
-from transl2e.features.encoding import Encoding, Input
-from transl2e.features.matrices import design_matrices, learn_encoding
-from transl2e.features.predictor import Predictor
-from transl2e.reading.table import Part
+from transl2e.models.prediction.predictor import Predictor
+from transl2e.tables.table import Part
 
 DRAWS = (
     lambda rng, n: rng.normal(rng.uniform(0, 8), 1, n),

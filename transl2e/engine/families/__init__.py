@@ -4,5 +4,4 @@ from transl2e.engine.families.base import Family
 from transl2e.engine.families.binomial import Binomial
 from transl2e.engine.families.poisson import Poisson
 
-GAUSSIAN = "gaussian"
 FAMILIES: dict[str, Family] = {"binomial": Binomial(), "poisson": Poisson()}

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from transl2e.engine.spec import Floats
+from transl2e.core.arrays import Floats
 
 
 class Family(ABC):

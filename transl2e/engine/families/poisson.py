@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.families.base import Family
 from transl2e.engine.intervals import normal_reach
-from transl2e.engine.spec import Floats
 
 _SUMMED = 200
 """Quantiles up to about this count are exact, and those beyond it within a few percent."""

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from transl2e.engine.hierarchy.axes import Axis
-from transl2e.engine.hierarchy.pool import Pool
-from transl2e.engine.spec import Floats, Ints
+from transl2e.core.arrays import Floats, Ints
+from transl2e.engine.pool import Pool
+from transl2e.engine.terms.axes import Axis
 
 Kind = Literal["line", "components", "curve", "pair"]
 _CACHED_CELLS = 20_000_000

@@ -8,10 +8,10 @@ variance, which has a multiple for each cohort, and assumes no more of them.
 import numpy as np
 from scipy.special import gammaln
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.families.base import Family
-from transl2e.engine.hierarchy.pool import Pool
 from transl2e.engine.hierarchy.weighing import Reweighted
-from transl2e.engine.spec import Floats
+from transl2e.engine.pool import Pool
 
 EXTRAS = np.array([1e-4, 0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.8, 1.3, 2.2, 4, 8])
 """A negative binomial's variance is μ + extra·μ²."""

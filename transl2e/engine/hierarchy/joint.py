@@ -8,12 +8,12 @@ describe the target, and the gap is the sources' departure, in some columns and 
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.basis import Basis, Term
 from transl2e.engine.hierarchy.priors import PRIORS, like_a_source
 from transl2e.engine.hierarchy.shrinkage import Group, Posterior, Shrinkage
 from transl2e.engine.hierarchy.sources import Quadratic, Sources
 from transl2e.engine.hierarchy.variation import Variation
-from transl2e.engine.spec import Floats
 
 Gaps = dict[tuple[Term, int] | None, float]
 """The variance of the whole gap, or of its part in each of a term's functions."""

@@ -7,11 +7,11 @@ a logistic regression.
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
+from transl2e.core.notices import Notice
 from transl2e.engine.families.base import Family
-from transl2e.engine.hierarchy.pool import Pool
 from transl2e.engine.hierarchy.weighing import Reweighted
-from transl2e.engine.results import Notice
-from transl2e.engine.spec import Floats
+from transl2e.engine.pool import Pool
 
 RATES = np.array([0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25])
 BAR = 2.5

@@ -7,17 +7,17 @@ from importlib import import_module
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy import screening
 from transl2e.engine.hierarchy.basis import Basis, Term
 from transl2e.engine.hierarchy.joint import Gaps, Joint
 from transl2e.engine.hierarchy.noise import Noise
-from transl2e.engine.hierarchy.pool import Pool
 from transl2e.engine.hierarchy.repeats import Independent, Repeats, left_out
 from transl2e.engine.hierarchy.screening import Residuals
 from transl2e.engine.hierarchy.sources import Sources
 from transl2e.engine.hierarchy.variation import Variation
 from transl2e.engine.hierarchy.weighing import Weighing
-from transl2e.engine.spec import Floats
+from transl2e.engine.pool import Pool
 from transl2e.engine.task import Task
 
 UPDATES = 3

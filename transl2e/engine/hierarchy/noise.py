@@ -9,12 +9,12 @@ that was made without it, so no row can vouch for itself.
 import numpy as np
 from scipy.special import gammaln
 
-from transl2e.engine.hierarchy.axes import Axis
-from transl2e.engine.hierarchy.pool import Pool
+from transl2e.core.arrays import Floats, Ints
 from transl2e.engine.hierarchy.weighing import Weighing
+from transl2e.engine.pool import Pool
 from transl2e.engine.rare import missed_effects
 from transl2e.engine.scale import Spread, l2e_location_scale
-from transl2e.engine.spec import Floats, Ints
+from transl2e.engine.terms.axes import Axis
 
 FREEDOMS = np.array([2, 2.5, 3, 4, 5, 7, 10, 15, 30, 200.0])
 REACH = 5.0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.basis import PAIR_MODES, Basis, Term
 from transl2e.engine.shapes import Points, Shape
-from transl2e.engine.spec import Floats
 
 
 def tabulated(basis: Basis, column: int, count: int) -> tuple[Points, Floats]:

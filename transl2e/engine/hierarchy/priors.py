@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from transl2e.engine.spec import Floats
+from transl2e.core.arrays import Floats
 
 _LOGS = np.arange(-17, 5, 0.7)
 VARIANCES = np.append(0.0, np.exp(_LOGS))

@@ -7,8 +7,8 @@ Taking a share θ of its unit's mean from every row makes the rows independent a
 import numpy as np
 from scipy.sparse import csr_array
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.basis import Basis
-from transl2e.engine.spec import Floats
 
 _HIGHEST = 0.99
 _LEAST_LEFT = 1e-3

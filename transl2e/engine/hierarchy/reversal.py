@@ -6,9 +6,9 @@ turned to agree with each other. One that is reversed scores many standard error
 
 import numpy as np
 
-from transl2e.engine.hierarchy.pool import Pool
+from transl2e.core.arrays import Bools, Floats
 from transl2e.engine.intervals import normal_reach
-from transl2e.engine.spec import Bools, Floats
+from transl2e.engine.pool import Pool
 
 _FALSE_ALARM = 0.005
 """For all the sources together, if their responses had nothing to do with the features."""

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from transl2e.engine.hierarchy.axes import Axis
+from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.engine.hierarchy.model import Model
 from transl2e.engine.hierarchy.plain import slopes_and_curves, tabulated
 from transl2e.engine.hierarchy.screening import Residuals, line_odds, varying
 from transl2e.engine.intervals import Reach, RowScale
 from transl2e.engine.shapes import Points, Shape
-from transl2e.engine.spec import Bools, Floats, Ints
+from transl2e.engine.terms.axes import Axis
 
 _MOST_COLUMNS, _COLUMN_MODES, _TREND_MODES = 4, 2, 3
 _ODDS = 3.0

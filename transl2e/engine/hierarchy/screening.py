@@ -6,10 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.basis import PAIR_MODES, Basis, Kind, Term
 from transl2e.engine.hierarchy.priors import PRIORS, VARIANCES
-from transl2e.engine.penalised import MOST_FEATURES
-from transl2e.engine.spec import Floats
+from transl2e.engine.paper.penalised import MOST_FEATURES
 
 WIDE = 150
 """Beyond this many features, principal components carry the small effects."""

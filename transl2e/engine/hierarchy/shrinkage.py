@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.priors import VARIANCES, Prior
-from transl2e.engine.spec import Floats
 
 STEP = 0.7
 """Collinear terms all move at once, so each goes only this share of the way, in logs."""

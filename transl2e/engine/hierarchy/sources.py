@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.basis import Basis
 from transl2e.engine.hierarchy.repeats import Independent
 from transl2e.engine.hierarchy.shrinkage import inverse_root
-from transl2e.engine.spec import Floats
 
 LEVEL, GAIN, SLOPES = 0, 1, slice(2, None)
 """The places of a cohort's own effects."""

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.model import Model
 from transl2e.engine.hierarchy.shrinkage import inverse_root
-from transl2e.engine.penalised import Penalised, Space
+from transl2e.engine.paper.penalised import Penalised, Space
 from transl2e.engine.results import Uncertainty
-from transl2e.engine.spec import Floats
 from transl2e.engine.task import Task
 
 

@@ -8,12 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.model import Model
 from transl2e.engine.hierarchy.noise import Noise
 from transl2e.engine.hierarchy.plain import feature_of, present, slopes_and_curves
 from transl2e.engine.results import FitResult
 from transl2e.engine.shapes import Points, Shape
-from transl2e.engine.spec import Cohort, Floats
+from transl2e.engine.spec import Cohort
 from transl2e.engine.task import Task
 
 Limits = dict[int, tuple[float, float]]

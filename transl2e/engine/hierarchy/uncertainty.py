@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from transl2e.core.arrays import Bools, Floats
 from transl2e.engine.hierarchy.basis import Basis, Term
 from transl2e.engine.hierarchy.model import Model
 from transl2e.engine.hierarchy.plain import feature_of, present, slopes_and_curves
 from transl2e.engine.results import Uncertainty
-from transl2e.engine.spec import Bools, Floats
 
 
 def uncertainty(model: Model) -> Uncertainty:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.basis import Basis
 from transl2e.engine.hierarchy.sources import GAIN, LEVEL, SLOPES, Departures
-from transl2e.engine.spec import Floats
 
 COLUMN_PULL, SOURCE_PULL = 2.0, 6.0
 """A column's or a source's own variance is pulled to the usual one by this many slopes."""

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
+from transl2e.core.notices import Notice
 from transl2e.engine.families.base import Family
-from transl2e.engine.hierarchy.pool import Pool
-from transl2e.engine.results import Notice
-from transl2e.engine.spec import Floats
+from transl2e.engine.pool import Pool
 
 _LONGEST_STEP = 2.5
 """In a row's η from round to round. Further off, the last quadratic says nothing of the loss."""

@@ -5,16 +5,17 @@ from itertools import compress
 
 import numpy as np
 
+from transl2e.core.notices import Notice
 from transl2e.engine.families.binomial import Binomial
 from transl2e.engine.hierarchy import tails
 from transl2e.engine.hierarchy.model import Model
 from transl2e.engine.hierarchy.plain import plain_terms
-from transl2e.engine.hierarchy.pool import Pool
 from transl2e.engine.hierarchy.reversal import reversed_sources
 from transl2e.engine.hierarchy.row_scale import doubt_scale, row_scale
 from transl2e.engine.hierarchy.structured import structured_line
 from transl2e.engine.hierarchy.uncertainty import uncertainty
-from transl2e.engine.results import NOTHING_ADDED, CohortResult, FitResult, Notice, Step
+from transl2e.engine.pool import Pool
+from transl2e.engine.results import NOTHING_ADDED, CohortResult, FitResult, Step
 from transl2e.engine.task import Task
 
 _LEAST_TRUST, _LEAST_CONTRIBUTION = 0.02, 0.01

@@ -1,8 +1,8 @@
 """The cross-validated lasso on the target alone."""
 
+from transl2e.engine.paper.solver.glm import cross_validated as lasso
+from transl2e.engine.paper.solver.least_squares import assemble
 from transl2e.engine.results import FitResult
-from transl2e.engine.solver.glm import cross_validated as lasso
-from transl2e.engine.solver.least_squares import assemble
 from transl2e.engine.task import Task
 
 

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
+from transl2e.core.arrays import Floats
+from transl2e.engine.paper.solver.glm import cross_validated as lasso
+from transl2e.engine.paper.solver.least_squares import assemble
 from transl2e.engine.results import FitResult
 from transl2e.engine.scale import Spread
-from transl2e.engine.solver.glm import cross_validated as lasso
-from transl2e.engine.solver.least_squares import assemble
-from transl2e.engine.spec import Floats
 from transl2e.engine.task import Rows, Task
 
 _FOLDS = 10
@@ -23,7 +23,7 @@ def fit(task: Task) -> FitResult:
     part = cohort.shuffled(task.stream(cohort.name, "parts")) % _PARTS
     # Losses are relative to the response's spread. The published floor of 0.01 is absolute, and
     # would let every source in when the response is in small units.
-    unit, family = Spread.of(cohort.y).scale, task.family
+    y_scale, family = Spread.of(cohort.y).scale, task.family
 
     def losses(sources: list[Rows]) -> Floats:
         errors = []
@@ -31,7 +31,7 @@ def fit(task: Task) -> FitResult:
             training = target.keep(np.flatnonzero(part != held))
             line = lasso(task, [training, *sources], options.detect_rule).line
             eta = line.predict(cohort.x) + cohort.offsets
-            each = family.loss(cohort.y, eta) if family else ((cohort.y - eta) / unit) ** 2
+            each = family.loss(cohort.y, eta) if family else ((cohort.y - eta) / y_scale) ** 2
             errors.append(np.mean(each[part == held]))
         return np.array(errors)
 

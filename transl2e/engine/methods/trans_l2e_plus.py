@@ -7,7 +7,7 @@ to the hierarchical model of `auto`, without its curves.
 from dataclasses import replace
 
 from transl2e.engine.methods import auto, trans_l2e
-from transl2e.engine.refine.sharpening import sharpen
+from transl2e.engine.paper.refine.sharpening import sharpen
 from transl2e.engine.results import FitResult
 from transl2e.engine.task import Task
 

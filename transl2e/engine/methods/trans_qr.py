@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from transl2e.engine.paper.solver.design import Line
+from transl2e.engine.paper.solver.least_squares import Lasso, Scaled, assemble, lasso
+from transl2e.engine.paper.solver.quantile import penalty_level, quantile_lasso
 from transl2e.engine.results import FitResult
 from transl2e.engine.scale import OUTLIER_Z, Spread, clean_rows, median
-from transl2e.engine.solver.design import Line
-from transl2e.engine.solver.least_squares import Lasso, Scaled, assemble, lasso
-from transl2e.engine.solver.quantile import penalty_level, quantile_lasso
 from transl2e.engine.task import Rows, Task
 
 _TOLERATED = 1.01

@@ -1,0 +1,294 @@
+"""One method for each thing that the service does."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self, TypeVar, Unpack
+from urllib.parse import quote
+
+import httpx
+
+from transl2e.client.bodies import Table, file_body, json_body, table_body
+from transl2e.client.datasets import Dataset
+from transl2e.client.errors import ClientError, JobFailed, WaitTimeout
+from transl2e.client.keywords import Cohort, ComparisonFields, FitFields, ReadOptions
+from transl2e.client.transport import Transport
+from transl2e.schemas.base import Page
+from transl2e.schemas.comparisons import Comparison, ComparisonSummary
+from transl2e.schemas.jobs import Job
+from transl2e.schemas.models import (
+    Alias,
+    Effects,
+    Model,
+    ModelSummary,
+    Prediction,
+    Quality,
+    Selection,
+    Weight,
+)
+
+Item = TypeVar("Item")
+Rows = Dataset | Cohort | str
+"""A whole dataset or its id, or the part that `Dataset.where` or `Dataset.split_by` picks."""
+Sources = Rows | Sequence[Rows]
+OnProgress = Callable[[Job], object]
+File = str | os.PathLike[str]
+
+_PAGE = 10_000
+
+
+class Client:
+    """`url` and `api_key` default to TRANSL2E_URL and TRANSL2E_API_KEY.
+
+    Wherever a method takes a model, it takes the model, its id or an alias. `timeout` is the
+    longest silence on a connection, in seconds.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float = 300,
+        retries: int = 4,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        self._api = Transport(
+            url or os.environ.get("TRANSL2E_URL") or "http://127.0.0.1:8000",
+            api_key=api_key or os.environ.get("TRANSL2E_API_KEY"),
+            timeout=timeout,
+            retries=retries,
+            transport=transport,
+        )
+        self._longest_poll = min(20, timeout / 2)
+
+    def close(self) -> None:
+        self._api.http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def upload(
+        self, table: Table, *, name: str | None = None, **options: Unpack[ReadOptions]
+    ) -> Dataset:
+        """Stores a file (its path or bytes), a pandas or Polars frame, or a list of rows."""
+        body = table_body(table)
+        query = {"name": name or body.name, **options}
+        return self._api.fetch(
+            Dataset, "POST", "/v1/datasets", query=query, body=body, creates=True
+        )
+
+    def dataset(self, dataset: str) -> Dataset:
+        return self._api.fetch(Dataset, "GET", _path("datasets", dataset))
+
+    def datasets(self) -> list[Dataset]:
+        return self._all(Page[Dataset], "/v1/datasets")
+
+    def delete_dataset(self, dataset: Dataset | str) -> None:
+        self._api.send("DELETE", _path("datasets", dataset))
+
+    def fit(
+        self,
+        target: Rows,
+        sources: Sources = (),
+        *,
+        timeout: float | None = None,
+        on_progress: OnProgress | None = None,
+        **fields: Unpack[FitFields],
+    ) -> Model:
+        """Submits a fit and waits for its model. Ctrl-C cancels the job."""
+        job = self._finish(self.submit_fit(target, sources, **fields), timeout, on_progress)
+        return self.model(str(job.model_id))
+
+    def compare(
+        self,
+        target: Rows,
+        sources: Sources = (),
+        *,
+        timeout: float | None = None,
+        on_progress: OnProgress | None = None,
+        **fields: Unpack[ComparisonFields],
+    ) -> Comparison:
+        """Scores methods on held-out target rows, and waits. Ctrl-C cancels the job."""
+        job = self._finish(self.submit_comparison(target, sources, **fields), timeout, on_progress)
+        return self.comparison(str(job.comparison_id))
+
+    def submit_fit(self, target: Rows, sources: Sources = (), **fields: Unpack[FitFields]) -> Job:
+        return self._submit("/v1/fits", target, sources, fields)
+
+    def submit_comparison(
+        self, target: Rows, sources: Sources = (), **fields: Unpack[ComparisonFields]
+    ) -> Job:
+        return self._submit("/v1/comparisons", target, sources, fields)
+
+    def job(self, job: Job | str) -> Job:
+        return self._api.fetch(Job, "GET", _path("jobs", job))
+
+    def cancel(self, job: Job | str) -> Job:
+        return self._api.fetch(Job, "POST", _path("jobs", job, "/cancel"))
+
+    def wait(
+        self, job: Job | str, *, timeout: float | None = None, on_progress: OnProgress | None = None
+    ) -> Job:
+        """The job once it has succeeded. Raises `JobFailed`, or `WaitTimeout` after `timeout`."""
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        poll = 0.2 if on_progress else self._longest_poll
+        error: JobFailed | WaitTimeout
+        while True:
+            seconds = round(max(min(poll, deadline - time.monotonic()), 0), 3)
+            job = self._api.fetch(Job, "GET", _path("jobs", job), query={"wait": seconds})
+            if on_progress:
+                on_progress(job)
+            if job.status == "succeeded":
+                return job
+            if job.status == "cancelled":
+                error = JobFailed("cancelled", f"Job {job.id} was cancelled.")
+            elif job.status == "failed" and job.error:
+                error = JobFailed(job.error.code, job.error.detail)
+            elif time.monotonic() >= deadline:
+                error = WaitTimeout("timeout", f"Job {job.id} is {job.status} after {timeout} s.")
+            else:
+                continue
+            error.job = job
+            raise error
+
+    def model(self, model: ModelSummary | str) -> Model:
+        return self._api.fetch(Model, "GET", _path("models", model))
+
+    def models(self) -> list[ModelSummary]:
+        return self._all(Page[ModelSummary], "/v1/models")
+
+    def delete_model(self, model: ModelSummary | str) -> None:
+        self._api.send("DELETE", _path("models", model))
+
+    def export_model(
+        self, model: ModelSummary | str, path: File | None = None, *, rows: bool = False
+    ) -> bytes:
+        """The model's file, also written to any `path`. It holds uploaded data only with `rows`."""
+        return self._download(_path("models", model, "/export"), path, rows=rows or None)
+
+    def import_model(self, file: File | bytes, *, name: str | None = None) -> Model:
+        """Stores a model from its file's path or bytes."""
+        body, query = file_body(file), {"name": name}
+        return self._api.fetch(Model, "POST", "/v1/models", query=query, body=body, creates=True)
+
+    def selection(self, model: ModelSummary | str) -> Selection:
+        return self._api.fetch(Selection, "GET", _path("models", model, "/selection"))
+
+    def effects(self, model: ModelSummary | str, *, level: float = 0.95) -> Effects:
+        """The columns, the most important first, with intervals where the method gives them."""
+        path = _path("models", model, "/effects")
+        return self._api.fetch(Effects, "GET", path, query={"level": level})
+
+    def quality(self, model: ModelSummary | str) -> Quality:
+        """Whether borrowing helped. Raises `ApiError` if the fit was not validated."""
+        return self._api.fetch(Quality, "GET", _path("models", model, "/quality"))
+
+    def weights(
+        self,
+        model: ModelSummary | str,
+        *,
+        cohort: str | None = None,
+        selected: bool | None = None,
+        outlier: bool | None = None,
+    ) -> list[Weight]:
+        """Every row that passes the filters, the target's first."""
+        # By id, since an alias could move between two pages.
+        fixed = self.model(model) if isinstance(model, str) else model
+        path = _path("models", fixed, "/weights")
+        return self._all(Page[Weight], path, cohort=cohort, selected=selected, outlier=outlier)
+
+    def predict(
+        self,
+        model: ModelSummary | str,
+        table: Table | Dataset,
+        *,
+        level: float | None = None,
+        explain: bool = False,
+        **options: Unpack[ReadOptions],
+    ) -> Prediction:
+        """Predicts for anything that `upload` takes, or for a stored dataset."""
+        body = json_body({"dataset": table.id}) if isinstance(table, Dataset) else table_body(table)
+        path = _path("models", model, "/predict")
+        query = {"level": level, "explain": explain or None, **options}
+        return self._api.fetch(Prediction, "POST", path, query=query, body=body)
+
+    def report(self, model: ModelSummary | str, path: File | None = None) -> str:
+        """The model's HTML report, which is also written to `path` if there is one."""
+        return self._download(_path("models", model, "/report"), path).decode()
+
+    def comparison(self, comparison: ComparisonSummary | str) -> Comparison:
+        return self._api.fetch(Comparison, "GET", _path("comparisons", comparison))
+
+    def comparisons(self) -> list[ComparisonSummary]:
+        return self._all(Page[ComparisonSummary], "/v1/comparisons")
+
+    def comparison_report(
+        self, comparison: ComparisonSummary | str, path: File | None = None
+    ) -> str:
+        return self._download(_path("comparisons", comparison, "/report"), path).decode()
+
+    def delete_comparison(self, comparison: ComparisonSummary | str) -> None:
+        self._api.send("DELETE", _path("comparisons", comparison))
+
+    def set_alias(self, name: str, model: ModelSummary | str) -> Alias:
+        body = json_body({"model_id": model if isinstance(model, str) else model.id})
+        return self._api.fetch(Alias, "PUT", _path("aliases", name), body=body)
+
+    def aliases(self) -> list[Alias]:
+        return self._all(Page[Alias], "/v1/aliases")
+
+    def delete_alias(self, name: str) -> None:
+        self._api.send("DELETE", _path("aliases", name))
+
+    def _submit(self, path: str, target: Rows, sources: Sources, fields: Mapping[str, Any]) -> Job:
+        listed = [sources] if isinstance(sources, str | Dataset | dict) else sources
+        request = {"target": _cohort(target), "sources": [*map(_cohort, listed)], **fields}
+        return self._api.fetch(Job, "POST", path, body=json_body(request), creates=True)
+
+    def _finish(self, job: Job, timeout: float | None, on_progress: OnProgress | None) -> Job:
+        try:
+            return self.wait(job, timeout=timeout, on_progress=on_progress)
+        except KeyboardInterrupt:
+            with suppress(ClientError):
+                self.cancel(job)
+            raise
+
+    def _all(self, shape: type[Page[Item]], path: str, **filters: Any) -> list[Item]:
+        items: list[Item] = []
+        while True:
+            query = {**filters, "limit": _PAGE, "offset": len(items)}
+            page = self._api.fetch(shape, "GET", path, query=query)
+            items += page.items
+            if not page.items or len(items) >= page.total:
+                return items
+
+    def _download(self, route: str, path: File | None, **query: Any) -> bytes:
+        content = self._api.send("GET", route, query=query).content
+        if path is not None:
+            Path(path).expanduser().write_bytes(content)
+        return content
+
+
+def _path(
+    collection: str, item: Dataset | Job | ModelSummary | ComparisonSummary | str, rest: str = ""
+) -> str:
+    name = item if isinstance(item, str) else item.id
+    # Even escaped, these would lead to another route.
+    if not name.strip(".") or "/" in name:
+        raise ClientError("invalid_id", f"{name!r} is not an id or an alias.")
+    return f"/v1/{collection}/{quote(name, safe='', errors='replace')}{rest}"
+
+
+def _cohort(rows: object) -> object:
+    if isinstance(rows, Dataset | str):
+        return {"dataset": rows if isinstance(rows, str) else rows.id}
+    if not isinstance(rows, Mapping):
+        raise TypeError(f"A cohort is a dataset, not a {type(rows).__name__}: upload it first.")
+    return rows

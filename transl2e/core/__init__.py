@@ -1,0 +1,1 @@
+"""What every layer shares: array types, names, warnings, errors and JSON."""

@@ -1,0 +1,48 @@
+"""The one writer of JSON for stored models and answers, and Python's values as JSON's."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import orjson
+from pydantic import BaseModel
+
+
+def dump_json(content: Any) -> bytes:
+    """Takes pydantic models and contiguous NumPy arrays too. NaN and Infinity become null."""
+    return orjson.dumps(
+        content, default=_fragment, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
+    )
+
+
+def _fragment(value: object) -> Any:
+    if isinstance(value, BaseModel):
+        return orjson.Fragment(value.model_dump_json(by_alias=True))
+    raise TypeError(f"{type(value).__name__} cannot be written as JSON")
+
+
+def plain(value: Any) -> Any:
+    """JSON's own types. NaN is a missing cell; an infinity is spelt out, to be refused by row."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): plain(each) for name, each in value.items()}
+    if isinstance(value, Sequence | set | frozenset):
+        return [plain(each) for each in value]
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Decimal):
+        return plain(float(value))
+    if type(value).__name__ == "datetime64":
+        # At NumPy's finest unit, `tolist` would give a count of nanoseconds.
+        return plain(value.astype("datetime64[us]").item())
+    for method in ("tolist", "to_list"):
+        if hasattr(value, method):
+            return plain(getattr(value, method)())
+    return str(value)

@@ -1,0 +1,86 @@
+"""A plan's arrays, as the engine takes them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from transl2e.core.arrays import Floats
+from transl2e.core.names import quote
+from transl2e.core.notices import Notice, gathered, ordered
+from transl2e.core.problems import Invalid
+from transl2e.design.checks import run_checks
+from transl2e.design.checks.draft import Draft
+from transl2e.design.columns.choice import leak_warnings
+from transl2e.design.columns.encoding import Encoding
+from transl2e.design.columns.matrices import learn_encoding
+from transl2e.design.columns.units import group_copies
+from transl2e.design.plan import Plan
+from transl2e.design.response import Outcome
+from transl2e.design.structure import check_order, to_spec
+from transl2e.engine.spec import Cohort, StructureSpec
+
+
+@dataclass(frozen=True)
+class Arrays:
+    encoding: Encoding
+    target: Cohort
+    sources: list[Cohort]
+    """Only those that have rows."""
+    structure: StructureSpec
+    notices: list[Notice]
+    """The plan's too."""
+    outcome: Outcome
+
+
+def check_arrays(plan: Plan, *, max_cells: int | None) -> tuple[Encoding, list[Notice]]:
+    """Raises what `build_arrays` would, without reading the columns that are plain numbers."""
+    features, along = plan.choice.features, plan.structure.along
+    encoding, notices = learn_encoding(plan.parts, features, along=along, medians=False)
+    check_order(plan.structure, encoding)
+    _check_size(sum(map(len, plan.parts)), encoding, max_cells)
+    return encoding, notices
+
+
+def build_arrays(plan: Plan, *, max_cells: int | None = None) -> Arrays:
+    encoding, notices = check_arrays(plan, max_cells=max_cells)
+    draft = Draft(encoding, plan.names, plan.parts, _on_the_links_scale(plan), plan.policy)
+    notices += run_checks(draft)
+    encoding, matrices = draft.finish()
+    nothing = [None] * len(matrices)
+    extras = plan.units or nothing, plan.offsets or nothing
+    cohorts = list(map(Cohort, plan.names, matrices, plan.responses, *extras))
+    if plan.units is None:
+        cohorts, copies = group_copies(cohorts)
+        notices += copies
+    leaks = leak_warnings(encoding, matrices, [plan.raw_responses, plan.responses], plan.response)
+    return Arrays(
+        encoding,
+        cohorts[0],
+        [source for source in cohorts[1:] if len(source.y)],
+        to_spec(plan.structure, encoding),
+        ordered([*plan.notices, *notices, *gathered(leaks)]),
+        plan.outcome,
+    )
+
+
+def _on_the_links_scale(plan: Plan) -> list[Floats]:
+    """Near enough for the checks, which fit lines. A yes or a no stays as it is."""
+    if plan.outcome.family != "poisson":
+        return plan.responses
+    offsets = plan.offsets or [np.zeros(1)] * len(plan.responses)
+    return [np.log(y + 0.5) - offset for y, offset in zip(plan.responses, offsets, strict=True)]
+
+
+def _check_size(rows: int, encoding: Encoding, max_cells: int | None) -> None:
+    width = encoding.width
+    if max_cells is None or rows * width <= max_cells:
+        return
+    widest = max(encoding.inputs, key=lambda item: item.width, default=None)
+    hint = ""
+    if widest is not None and widest.width > 1:
+        hint = f" Column {quote(widest.name)} alone makes {widest.width:,} of the features."
+    raise Invalid(
+        "matrix_too_large",
+        f"The fit's matrix has {rows:,} rows of {width:,} features, which is over the limit of "
+        f"{max_cells:,} cells (TRANSL2E_MAX_MATRIX_CELLS). Use fewer rows or features.{hint}",
+    )

@@ -1,0 +1,1 @@
+"""Which columns become features, and how they are encoded."""

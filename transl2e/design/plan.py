@@ -1,0 +1,234 @@
+"""Which rows and columns of the cohorts a recipe fits, and on what scale."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from transl2e.core.arrays import Bools, Floats, Ints
+from transl2e.core.names import quote, quote_all
+from transl2e.core.notices import Notice
+from transl2e.core.problems import Invalid
+from transl2e.design.checks.draft import Policy
+from transl2e.design.columns.choice import check_features, choose_features, named_features
+from transl2e.design.columns.subjects import subject_warnings
+from transl2e.design.columns.units import read_units
+from transl2e.design.response import Outcome, check_family, read_offsets, read_response, transformed
+from transl2e.design.structure import bind_structure, check_columns, columns_of
+from transl2e.engine.spec import DEFAULT_FOLDS, MIN_TARGET_ROWS, TARGET
+from transl2e.schemas.fits import FitRequest
+from transl2e.schemas.recipe import Recipe, StructureRequest
+from transl2e.tables.table import Part
+from transl2e.tables.variables import incomplete_rows, require_complete
+
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class CohortSet:
+    parts: dict[str, Part]
+    """By name, with the target first."""
+    pickers: frozenset[str] = frozenset()
+    """The columns that tell cohorts apart, which are therefore not features."""
+    notices: list[Notice] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Choice:
+    features: list[str]
+    notices: list[Notice]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The lists run through the cohorts, target first. A source may be left with no rows."""
+
+    names: list[str]
+    parts: list[Part]
+    dropped: list[int]
+    raw_responses: list[Floats]
+    responses: list[Floats]
+    response: str
+    choice: Choice
+    structure: StructureRequest
+    notices: list[Notice]
+    outcome: Outcome
+    offsets: list[Floats] | None
+    """The log of each row's exposure."""
+    units: list[Ints] | None
+    policy: Policy
+
+    def keep(self, masks: list[Bools]) -> "Plan":
+        def kept(arrays: list[Any]) -> list[Any]:
+            return [values[mask] for values, mask in zip(arrays, masks, strict=True)]
+
+        return replace(
+            self,
+            parts=[part.keep(mask) for part, mask in zip(self.parts, masks, strict=True)],
+            raw_responses=kept(self.raw_responses),
+            responses=kept(self.responses),
+            offsets=self.offsets and kept(self.offsets),
+            units=self.units and kept(self.units),
+        )
+
+
+def make_plan(
+    cohorts: CohortSet, recipe: Recipe, choice: Choice | None = None, *, method: str | None = None
+) -> Plan:
+    """Choosing features reads every cell, so an earlier plan's `choice` may be passed back.
+
+    `auto` makes more of missing cells than the other methods. A fit request names its own `method`.
+    """
+    auto = (recipe.method if method is None and isinstance(recipe, FitRequest) else method) == AUTO
+    names, whole = list(cohorts.parts), list(cohorts.parts.values())
+    table = whole[0].table
+    response = table.require(recipe.response).name
+    structure = bind_structure(recipe.structure, table)
+    check_family(recipe, ())
+    raw, outcome, notices = read_response(whole, response, recipe)
+    parts, notices = whole, [*notices, *cohorts.notices]
+    unit = None if recipe.unit is None else table.require(recipe.unit).name
+    roles = _roles(response, unit, outcome.exposure)
+
+    def drop(masks: list[Bools], code: str, reason: str) -> None:
+        nonlocal parts, raw
+        if count := sum(int(mask.sum()) for mask in masks):
+            parts = [part.keep(~mask) for part, mask in zip(parts, masks, strict=True)]
+            raw = [y[~mask] for y, mask in zip(raw, masks, strict=True)]
+            share = f"{int(masks[0].sum()):,} of them in the target"
+            notices.append(Notice(code, f"Dropped {count:,} row(s) {reason}, {share}."))
+
+    drop([np.isnan(y) for y in raw], "missing_response", f"with no {quote(response)}")
+    if exposure := outcome.exposure:
+        offsets = read_offsets(parts, exposure, raw)
+        drop([np.isnan(each) for each in offsets], "missing_exposure", f"with no {quote(exposure)}")
+    _check_target(len(parts[0]), len(whole[0]), recipe)
+    choice = choice or _choose(parts, recipe, cohorts.pickers, roles, structure, auto=auto)
+    if recipe.missing == "drop":
+        drop(incomplete_rows(parts, choice.features), "dropped_rows", "with a missing feature")
+        _check_target(len(parts[0]), len(whole[0]), recipe)
+    elif recipe.missing == "error":
+        require_complete(parts, choice.features)
+    check_features(parts, choice.features)
+    if empty := sorted(name for name, part in zip(names, parts, strict=True) if not len(part)):
+        reason = "no rows are left once the target's and the incomplete ones are taken out"
+        notices += [Notice("source_skipped", f"Skipped {quote(n)}: {reason}.") for n in empty]
+    units = None if unit is None else read_units(parts, unit)
+    if units is None:
+        others = [c.name for c in table.columns if c.name not in {*roles, *cohorts.pickers}]
+        notices += subject_warnings(parts, raw, others, choice.features)
+    elif (count := len(np.unique(units[0]))) < MIN_TARGET_ROWS:
+        raise Invalid(
+            "too_few_units",
+            f"The {TARGET}'s rows belong to {count} unit(s) of {quote(unit or '')}, and a fit "
+            f"needs at least {MIN_TARGET_ROWS}. Choose a finer `unit`, or none.",
+        )
+    return Plan(
+        names=names,
+        parts=parts,
+        dropped=[len(before) - len(after) for before, after in zip(whole, parts, strict=True)],
+        raw_responses=raw,
+        responses=[
+            transformed(y, part, response, recipe.response_transform)
+            for y, part in zip(raw, parts, strict=True)
+        ],
+        response=response,
+        choice=choice,
+        structure=structure,
+        notices=[*choice.notices, *notices],
+        outcome=outcome,
+        offsets=read_offsets(parts, exposure, raw) if exposure else None,
+        units=units,
+        policy=_policy(recipe, auto=auto),
+    )
+
+
+def _policy(recipe: Recipe, *, auto: bool) -> Policy:
+    options = recipe.options
+    paper = options.preset == "paper"
+    return Policy(
+        mend=recipe.wild_values == "missing" and not paper,
+        estimate=auto or (recipe.features is not None and not paper),
+        # A plain line has the coefficients that the other methods have, and no more.
+        mark=auto and options.curves and recipe.structure.kind == "lasso",
+    )
+
+
+def _roles(response: str, unit: str | None, exposure: str | None) -> dict[str, str]:
+    """The columns that have a job other than being a feature."""
+    roles = {response: "response"}
+    for name, role in ((unit, "unit"), (exposure, "exposure")):
+        if name is not None and roles.setdefault(name, role) != role:
+            raise Invalid(
+                "column_has_two_roles",
+                f"Column {quote(name)} is the {roles[name]}, so it cannot be the {role} too.",
+            )
+    return roles
+
+
+def fewest_target_rows(recipe: Recipe) -> int:
+    return max(MIN_TARGET_ROWS, recipe.options.folds or DEFAULT_FOLDS)
+
+
+def _check_target(usable: int, given: int, recipe: Recipe) -> None:
+    if usable >= (fewest := fewest_target_rows(recipe)):
+        return
+    dropped = f" once {given - usable:,} with missing values are dropped" if given > usable else ""
+    advice = ", or lower options.folds" if usable >= MIN_TARGET_ROWS else ""
+    raise Invalid(
+        "too_few_rows",
+        f"The {TARGET} has {usable:,} row(s){dropped}, and cross-validation in "
+        f"{recipe.options.folds or DEFAULT_FOLDS} folds needs at least {fewest}. Add rows{advice}.",
+    )
+
+
+def _choose(
+    parts: list[Part],
+    recipe: Recipe,
+    pickers: frozenset[str],
+    roles: dict[str, str],
+    structure: StructureRequest,
+    *,
+    auto: bool,
+) -> Choice:
+    table = parts[0].table
+    others = {part.table for part in parts} - {table}
+    # A name that no cohort has is a slip, which would let the column meant into the model.
+    excluded = {
+        table.require(name).name
+        for name in recipe.exclude
+        if table.find(name) or not any(other.find(name) for other in others)
+    }
+    wanted = columns_of(structure)
+    _refuse_as_features(roles, wanted)
+    if recipe.features is None:
+        leave_out = {*roles, *excluded, *pickers}
+        keep = [name for name in wanted if name not in leave_out]
+        partial = auto and recipe.missing == "impute"
+        features, notices = choose_features(parts, leave_out=leave_out, keep=keep, partial=partial)
+    else:
+        named = [name for name in recipe.features if table.require(name).name not in excluded]
+        features, notices = named_features(parts, named), []
+        _refuse_as_features(roles, features)
+    check_columns(structure, features)
+    if not features:
+        if not notices:
+            raise Invalid(
+                "no_features",
+                f"No column of {table.label} is left to be a feature. It has "
+                f"{quote_all([column.name for column in table.columns])}.",
+            )
+        notices.append(
+            Notice("no_features", "No column is usable, so the model is an intercept alone.")
+        )
+    return Choice(features, notices)
+
+
+def _refuse_as_features(roles: dict[str, str], features: list[str]) -> None:
+    for name, role in roles.items():
+        if name in features:
+            raise Invalid(
+                f"{role}_is_feature",
+                f"Column {quote(name)} is the {role}, so it cannot be a feature too. Remove it "
+                "from `features` and the structure.",
+            )

@@ -1,0 +1,1 @@
+"""The L2E solver, the structures, and the other parts of the published methods."""

@@ -1,0 +1,87 @@
+"""The functions of one column from which curves and pairs are built."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from transl2e.core.arrays import Floats, Ints
+
+KNOTS = 12
+ROUGHNESS = 1.25
+"""A curve's prior is a fractional Brownian motion over its knots: 1 is jagged, and 2 straight."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`modes` (points, functions) holds each function's values at the knots, or at the levels.
+
+    The functions have mean zero and squares that average to one in all. A number's are ordered
+    from the smoothest and largest down, so that equal variances on them give the curve's prior.
+    """
+
+    features: tuple[int, ...]
+    knots: Floats | None
+    modes: Floats
+
+    def values(self, x: Floats, count: int | None = None) -> Floats:
+        """The first `count` functions at the rows of `x`, held level beyond the last knots."""
+        if self.knots is None:
+            return x[:, self.features] @ self.modes
+        modes = self.modes[:, :count]
+        index, share = _segments(self.knots, x[:, self.features[0]])
+        return modes.take(index, 0) + np.diff(modes, axis=0).take(index, 0) * share[:, None]
+
+    def shares(self, x: Floats) -> Floats:
+        """Each knot's weight in a curve's average over the rows of `x`."""
+        assert self.knots is not None
+        index, share = _segments(self.knots, x[:, self.features[0]])
+        count = len(self.knots)
+        return (np.bincount(index, 1 - share, count) + np.bincount(index + 1, share, count)) / len(
+            x
+        )
+
+    @classmethod
+    def of(cls, x: Floats, features: tuple[int, ...]) -> "Axis":
+        if len(features) > 1:
+            size = np.sqrt(x[:, features].var(axis=0).sum()) or 1.0
+            return cls(features, None, np.eye(len(features)) / size)
+        values = x[:, features[0]]
+        knots = _knots(np.sort(values))
+        return cls(features, knots, _modes(knots, values))
+
+
+def _segments(knots: Floats, values: Floats) -> tuple[Ints, Floats]:
+    place = np.interp(values, knots, np.arange(len(knots)))
+    index = np.minimum(place.astype(np.int64), len(knots) - 2)
+    return index, place - index
+
+
+def _knots(ordered: Floats) -> Floats:
+    """Quantiles, where no one value, such as a dose of zero, counts for more than one knot."""
+    count = min(KNOTS, max(4, int(len(ordered) ** 0.5)))
+    firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > 1e-9)
+    if len(firsts) == 1:
+        return np.array([ordered[0], ordered[0] + 1])
+    if len(firsts) <= count:
+        return ordered[firsts]
+    ranks = np.cumsum(
+        np.minimum(np.diff(firsts, append=len(ordered)), max(len(ordered) / count, 1))
+    )
+    wanted = np.linspace(ranks[0], ranks[-1], count) - 1e-6
+    return ordered[firsts[np.unique(np.searchsorted(ranks, wanted))]]
+
+
+def _modes(knots: Floats, values: Floats) -> Floats:
+    """The prior's principal components over the rows."""
+    count = len(knots)
+    index, share = _segments(knots, values)
+    own = np.bincount(index, (1 - share) ** 2, count) + np.bincount(index + 1, share**2, count)
+    between = np.diag(np.bincount(index, share * (1 - share), count - 1), 1)
+    mass = (np.diag(own + 1e-6) + between + between.T) / len(values)
+    centring = np.eye(count) - mass.sum(axis=1) / mass.sum()
+    places = np.arange(count)
+    prior = centring @ -(np.abs(places[:, None] - places) ** ROUGHNESS) @ centring.T
+    root = np.linalg.cholesky(mass)
+    sizes, vectors = np.linalg.eigh(root.T @ prior @ root)
+    sizes, vectors = np.maximum(sizes[:0:-1], 0), vectors[:, :0:-1]
+    return np.asarray(np.linalg.solve(root.T, vectors) * np.sqrt(sizes / sizes.sum()))

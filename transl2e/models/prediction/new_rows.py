@@ -1,0 +1,98 @@
+"""Reads a column of the rows that are sent for prediction, and says what was odd about it."""
+
+import numpy as np
+
+from transl2e.core.arrays import Bools, Floats, Ints
+from transl2e.core.names import quote, quote_all
+from transl2e.core.notices import Notice, listed
+from transl2e.design.columns.encoding import Input
+from transl2e.design.columns.matrices import describe_fill, describe_value, level_positions
+from transl2e.tables.cells.lexicon import MISSING_WORDS
+from transl2e.tables.spellings import are_words, visible
+from transl2e.tables.variables import Variable
+
+
+def read_column(
+    item: Input, variable: Variable, warnings: list[Notice]
+) -> tuple[Floats | Ints, Bools]:
+    """Its numbers or its places among the levels, and the rows in which those were filled in."""
+    if item.type == "text":
+        return _places(item, variable, warnings)
+    return _numbers(item, variable, warnings)
+
+
+def _rows(mask: Bools) -> str:
+    count, first = int(mask.sum()), int(mask.argmax())
+    return f"row {first}" if count == 1 else f"{count:,} rows, from row {first} on"
+
+
+def _given(item: Input) -> str:
+    return describe_fill(item) + (", with the effect of a missing cell" if item.marked else "")
+
+
+def _filled(item: Input, missing: Bools) -> Notice:
+    return Notice(
+        "imputed_values",
+        f"Column {quote(item.name)} is missing in {_rows(missing)}, and was given {_given(item)}.",
+    )
+
+
+def _numbers(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[Floats, Bools]:
+    values = variable.numbers(item.type)
+    if item.type == "number":
+        warnings += variable.bound_warnings()
+    if (missing := np.isnan(values)).any():
+        warnings.append(_filled(item, missing))
+    if item.codes and (coded := np.isin(values, item.codes)).any():
+        codes = [describe_value(item, code) for code in np.unique(values[coded]).tolist()]
+        message = (
+            f"Column {quote(item.name)} has {listed(codes, joint=', ')} in {_rows(coded)}. That "
+            f"was a wild value in training, so the cell was given {_given(item)}."
+        )
+        warnings.append(Notice("wild_values", message))
+        values, missing = np.where(coded, np.nan, values), missing | coded
+    if item.range and (outside := item.range.outside(values)).any():
+        first, low, high = (describe_value(item, v) for v in (values[outside][0], *item.range.seen))
+        message = (
+            f"Column {quote(item.name)} is far outside its training range of {low} to {high} in "
+            f"{_rows(outside)}, where it is {first}. Check its units: neither the prediction nor "
+            "its interval can be trusted there."
+        )
+        warnings.append(Notice("outside_training_range", message))
+    return np.where(missing, item.fill, values) if missing.any() else values, missing
+
+
+def _places(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[Ints, Bools]:
+    names, codes = variable.levels()
+    places = level_positions(item, names)
+    if item.any_spelling:
+        warnings += _other_case(item, names, places)
+    # NA is a category only to a model that was trained with it.
+    absent = np.array([*(name.lower() in MISSING_WORDS for name in names), True])
+    absent[:-1] &= places[:-1] < 0
+    places[absent] = places[-1]
+    if (missing := absent[codes]).any():
+        warnings.append(_filled(item, missing))
+    if unseen := [names[i] for i in np.flatnonzero(places < 0).tolist()]:
+        warnings.append(
+            Notice(
+                "unseen_category",
+                f"Column {quote(item.name)} has {quote_all(unseen)} in {_rows(places[codes] < 0)}, "
+                "which the model was not trained with: no category's effect was added.",
+            )
+        )
+    return places[codes], missing
+
+
+def _other_case(item: Input, names: list[str], places: Ints) -> list[Notice]:
+    """A word in another case is surely that word, but `aa` may not be the `Aa` of training."""
+    found = []
+    for name, place in zip(names, places.tolist(), strict=False):
+        sent, level = visible(name), visible(item.levels[place])
+        alike = place >= 0 and sent != level and sent.casefold() == level.casefold()
+        if alike and not are_words((sent, level)):
+            found.append(f"{quote(sent)} was taken for {quote(level)}")
+    if not found:
+        return []
+    message = f"In column {quote(item.name)}, {listed(found)}. They differ only in case."
+    return [Notice("similar_levels", message)]

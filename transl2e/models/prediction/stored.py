@@ -1,0 +1,91 @@
+"""Everything that a prediction needs, and its form as plain JSON."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from transl2e.core.arrays import Floats
+from transl2e.design.columns.encoding import Encoding
+from transl2e.engine.intervals import Reach, RowScale
+from transl2e.engine.registry import GAUSSIAN
+from transl2e.engine.shapes import Points, Shape
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    """The fields are those of `FitResult`."""
+
+    encoding: Encoding
+    intercept: float
+    coefficients: Floats
+    holdout_errors: Floats
+    shapes: tuple[Shape, ...] = ()
+    row_scale: RowScale | None = None
+    centres: dict[str, float] = field(default_factory=dict)
+    """Each column's mean effect on the target's rows, from which contributions are measured."""
+    family: str = GAUSSIAN
+    exposure: str | None = None
+    dispersion: float = 0.0
+
+    def to_json(self) -> dict[str, Any]:
+        scale = self.row_scale and {
+            "unit": self.row_scale.unit,
+            "trend": _shape_to_json(self.row_scale.trend),
+            "shifts": [_shape_to_json(shift) for shift in self.row_scale.shifts],
+            "doubt": float(self.row_scale.doubt),
+            "reaches": [astuple(reach) for reach in self.row_scale.reaches],
+        }
+        return {
+            "encoding": self.encoding.to_json(),
+            "intercept": float(self.intercept),
+            "coefficients": self.coefficients.tolist(),
+            "holdout_errors": self.holdout_errors.tolist(),
+            "shapes": [_shape_to_json(shape) for shape in self.shapes],
+            "row_scale": scale,
+            "centres": self.centres,
+            "family": self.family,
+            "exposure": self.exposure,
+            "dispersion": self.dispersion,
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "StoredModel":
+        """Storage format 1 may lack all that follows `holdout_errors`."""
+        scale = stored.get("row_scale")
+        return cls(
+            Encoding.from_json(stored["encoding"]),
+            stored["intercept"],
+            np.array(stored["coefficients"], np.float64),
+            np.array(stored["holdout_errors"], np.float64),
+            tuple(map(_shape_from_json, stored.get("shapes", ()))),
+            scale
+            and RowScale(
+                scale["unit"],
+                _shape_from_json(scale["trend"]),
+                tuple(map(_shape_from_json, scale["shifts"])),
+                scale["doubt"],
+                tuple(Reach(*reach) for reach in scale["reaches"]),
+            ),
+            stored.get("centres", {}),
+            stored.get("family", GAUSSIAN),
+            stored.get("exposure"),
+            stored.get("dispersion", 0.0),
+        )
+
+
+def _shape_to_json(shape: Shape) -> dict[str, Any]:
+    axes = [
+        {"features": axis.features, "knots": None if axis.knots is None else axis.knots.tolist()}
+        for axis in shape.axes
+    ]
+    return {"axes": axes, "values": shape.values.tolist()}
+
+
+def _shape_from_json(stored: Mapping[str, Any]) -> Shape:
+    axes = (
+        Points(tuple(axis["features"]), axis["knots"] and np.array(axis["knots"], np.float64))
+        for axis in stored["axes"]
+    )
+    return Shape(tuple(axes), np.array(stored["values"], np.float64))

@@ -1,0 +1,1 @@
+"""CSV and its relatives, in any character set."""
