@@ -7,7 +7,7 @@ from app.commands import display
 from app.commands.display import print_table, say
 from transl2e import ApiError, Client, Effects, Model, Quality, Selection
 from transl2e.reports import verdict
-from transl2e.reports.columns import Scale, describe, evenly, origin
+from transl2e.reports.columns import Scale, describe, evenly, family_of, origin
 from transl2e.reports.wording import brief, number, share
 
 MOST_COLUMNS, MOST_SOURCES, MOST_ROWS = 20, 15, 10
@@ -82,9 +82,9 @@ def _first(shown: int, total: int) -> str:
 
 
 def _ratios_of(model: Model) -> str:
-    if model.family == "binomial":
-        return f" to the odds that {model.response} is {model.positive}"
-    return f" to the expected {model.response}" if model.family == "poisson" else ""
+    family = family_of(model)
+    scale = family.wording.scale.format(response=model.response, positive=model.positive)
+    return "" if family.linear else f" to {scale}"
 
 
 def _print_columns(model: Model, effects: Effects) -> None:

@@ -17,9 +17,9 @@ from transl2e.design.holdout import target_units
 from transl2e.design.plan import AUTO, CohortSet, make_plan
 from transl2e.design.response import check_family
 from transl2e.design.structure import check_structure
-from transl2e.engine.families import FAMILIES
+from transl2e.engine.families.base import Family
 from transl2e.engine.results import FitResult
-from transl2e.engine.spec import Cohort, FitError, Progress
+from transl2e.engine.spec import Cohort, FitError, Progress, Response
 from transl2e.models.running import fit_arrays
 from transl2e.schemas.comparisons import Protocol
 from transl2e.schemas.recipe import Recipe
@@ -32,7 +32,7 @@ Codes = Mapping[str, tuple[float, ...]]
 class Trial:
     """One split. Predictions are on the link's scale, for the same held-out rows throughout."""
 
-    observed: Floats
+    response: Response
     units: Ints
     baseline: Floats
     predictions: dict[str, Floats] = field(default_factory=dict)
@@ -44,10 +44,14 @@ class Trial:
     """Why a method gave no model."""
     notices: list[Notice] = field(default_factory=list)
 
+    @property
+    def observed(self) -> Floats:
+        return self.response.y
+
 
 @dataclass(frozen=True)
 class Evaluation:
-    family: str
+    family: Family
     methods: list[str]
     n_rows: int
     trials: list[Trial]
@@ -97,7 +101,7 @@ def evaluate(
         except Problem as problem:
             problem.detail = f"In the training rows of {stage}: {problem.detail}"
             raise
-    return Evaluation(recipe.family, methods, len(plan.parts[0]), trials, notices)
+    return Evaluation(plan.outcome.family, methods, len(plan.parts[0]), trials, notices)
 
 
 def _kind(method: str) -> str | None:
@@ -155,11 +159,12 @@ def run_trial(
 
     def predict(result: FitResult, kind: str | None = None) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
-            return result.predict(held_out[kind]) + split.offset
+            return result.predict(held_out[kind]) + split.response.offsets
 
-    target, family = arrays.target, FAMILIES.get(recipe.family)
-    level = family.level(target.y, target.offsets) if family else target.y.mean()
-    trial = Trial(split.observed, split.units, level + split.offset, notices=arrays.notices)
+    level = arrays.outcome.family.level(arrays.target.response)
+    trial = Trial(
+        split.response, split.units, level + split.response.offsets, notices=arrays.notices
+    )
     results = {}
     for done, method in enumerate(methods):
         report(done / (len(methods) + per_source))

@@ -10,7 +10,6 @@ from app.comparisons.evaluation import Evaluation
 from transl2e.core.arrays import Floats, Ints
 from transl2e.core.notices import Notice
 from transl2e.design import holdout
-from transl2e.engine.families import FAMILIES
 from transl2e.engine.spec import FitError
 from transl2e.schemas.comparisons import MethodScore, Score, SourceScore
 
@@ -49,17 +48,17 @@ class _Errors:
     """Of one way to predict, with an array for each split."""
 
     def __init__(self, evaluation: Evaluation, predictions: list[Floats]) -> None:
-        self._evaluation, family = evaluation, FAMILIES.get(evaluation.family)
-        self._pairs = [(t.observed, p) for t, p in zip(evaluation.trials, predictions, strict=True)]
+        self._evaluation, family = evaluation, evaluation.family
+        self._pairs = [(t.response, p) for t, p in zip(evaluation.trials, predictions, strict=True)]
         with np.errstate(over="ignore", invalid="ignore"):
-            self._sizes = [np.abs(y - (family.mean(p) if family else p)) for y, p in self._pairs]
+            self._sizes = [np.abs(r.y - family.mean(p)) for r, p in self._pairs]
         if not all((sizes < _LARGEST_ERROR).all() for sizes in self._sizes):
             raise FitError(
                 "A held-out row's error is too large to be squared. Look for a mistyped value, or "
                 "rescale the response."
             )
         self.squares = [sizes**2 for sizes in self._sizes]
-        self.losses = [family.loss(y, p) for y, p in self._pairs] if family else self.squares
+        self.losses = [family.loss(response, p) for response, p in self._pairs]
 
     def summary(self, name: str, values: list[Floats]) -> dict[str, float]:
         se = standard_error(values, self._evaluation.n_rows, self._evaluation.trials[0].units)
@@ -75,11 +74,11 @@ class _Errors:
             "split_mse": [float(each.mean()) for each in self.squares],
             "split_loss": [float(each.mean()) for each in self.losses],
         }
-        if family == "binomial":
-            areas = [_auc(y, p) for y, p in self._pairs if 0 < y.mean() < 1]
+        if family.classes:
+            areas = [_auc(r.y, p) for r, p in self._pairs if 0 < r.y.mean() < 1]
             auc = float(np.mean(areas)) if areas else None
             return found | {"log_loss": found["loss"], "brier": found["mse"], "auc": auc}
-        return found | {"deviance": found["loss"] if family == "poisson" else None}
+        return found | {"deviance": None if family.linear else found["loss"]}
 
     def excess(self, best: "_Errors") -> dict[str, float]:
         squares = list(map(np.subtract, self.squares, best.squares))

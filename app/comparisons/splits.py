@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.errors import Invalid
-from transl2e.core.arrays import Bools, Floats, Ints
+from transl2e.core.arrays import Bools, Ints
 from transl2e.design.holdout import training_rows, with_events
 from transl2e.design.plan import CohortSet, Plan, fewest_target_rows
 from transl2e.design.structure import suits
-from transl2e.engine.registry import GAUSSIAN, METHODS
-from transl2e.engine.spec import MIN_TARGET_ROWS
+from transl2e.engine.families import FAMILIES
+from transl2e.engine.registry import METHODS
+from transl2e.engine.spec import MIN_TARGET_ROWS, Response
 from transl2e.schemas.comparisons import Protocol
 from transl2e.schemas.recipe import Recipe
 from transl2e.tables.table import Part
@@ -20,14 +21,15 @@ from transl2e.tables.table import Part
 class Split:
     training: CohortSet
     test: Part
-    observed: Floats
-    """The test rows' responses, on the transformed scale."""
-    offset: Floats
+    response: Response
+    """The test rows', on the transformed scale."""
     units: Ints
 
 
 def methods_of(recipe: Recipe, protocol: Protocol) -> list[str]:
-    able = (name for name, kind in METHODS.items() if kind.families or recipe.family == GAUSSIAN)
+    able = (
+        name for name, kind in METHODS.items() if kind.families or FAMILIES[recipe.family].linear
+    )
     suitable = [method for method in able if suits(method, recipe.structure)]
     return list(dict.fromkeys(protocol.methods or suitable))
 
@@ -35,12 +37,12 @@ def methods_of(recipe: Recipe, protocol: Protocol) -> list[str]:
 def count_test_units(plan: Plan, units: Ints, recipe: Recipe, protocol: Protocol) -> int:
     """Where no rows belong together, each is a unit."""
     n, sizes, events = len(units), np.sort(np.bincount(units))[::-1], with_events(plan, units)
-    if protocol.per_source and recipe.family != GAUSSIAN:
+    if protocol.per_source and not plan.outcome.family.linear:
         raise Invalid(
             "invalid_family",
             "`per_source` scores the rows that trans_l2e selects, so it needs the family gaussian.",
         )
-    if recipe.family == "binomial" and events.sum() < 2:
+    if plan.outcome.family.classes and events.sum() < 2:
         raise Invalid(
             "too_few_events",
             f"The target's rarer class comes {events.sum()} time(s), so no split can both train "
@@ -86,7 +88,6 @@ def make_split(
     return Split(
         replace(cohorts, parts=training),
         plan.parts[0].keep(held),
-        plan.responses[0][held],
-        np.zeros(held.sum()) if plan.offsets is None else plan.offsets[0][held],
+        plan.responses[0].take(held),
         units[held],
     )

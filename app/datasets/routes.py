@@ -5,7 +5,7 @@ from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from app.datasets import previews, service, values
-from app.datasets.schemas import ColumnValue, Dataset, DatasetRows, Preview, Row
+from app.datasets.schemas import ColumnValue, Dataset, DatasetRows, FamilyOption, Preview, Row
 from app.datasets.upload import OPENAPI_PARAMETERS, openapi_body, receive
 from app.web.context import DatabaseDep, SettingsDep
 from app.web.idempotency import OnceDep
@@ -76,6 +76,16 @@ def list_column_values(
 ) -> Page[ColumnValue]:
     """A column's distinct values in their natural order, and how many rows have each."""
     return values.page_of_values(db, dataset_id=dataset_id, column=column, paging=paging)
+
+
+@router.get("/datasets/{dataset_id}/families")
+def list_families(
+    dataset_id: str,
+    column: Annotated[str, Query(description="The response's name.")],
+    db: DatabaseDep,
+) -> list[FamilyOption]:
+    """The kinds of response, and which one this column looks like."""
+    return values.families_for(db, dataset_id=dataset_id, column=column)
 
 
 @router.delete("/datasets/{dataset_id}", status_code=204)

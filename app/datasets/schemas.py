@@ -34,6 +34,14 @@ class ColumnValue(BaseModel):
     n_rows: int
 
 
+class FamilyOption(BaseModel):
+    name: str = Field(description="A fit's `family`.")
+    label: str
+    example: str
+    classes: bool = Field(description="It predicts the chance of one class, which is `positive`.")
+    likely: bool = Field(description="True for the one family that the column looks like.")
+
+
 class Preview(BaseModel):
     """A table that was read and not stored."""
 

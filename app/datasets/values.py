@@ -1,17 +1,21 @@
-"""A column's distinct values, as `where` and `split_by` know them."""
+"""A column's distinct values, as `where` and `split_by` know them, and their likely family."""
 
 from itertools import islice
 
 import polars as pl
 
-from app.datasets.schemas import ColumnValue
+from app.datasets.schemas import ColumnValue, FamilyOption
 from app.datasets.tables import open_table
 from app.errors import Invalid
 from app.storage.db import Database
 from app.web.paging import Paging
 from transl2e.core.names import quote
+from transl2e.design.response import likely_family
+from transl2e.engine.families import FAMILIES
+from transl2e.engine.registry import FAMILY_KINDS
 from transl2e.schemas.base import Page
 from transl2e.tables.grouping import split_rows
+from transl2e.tables.table import Part
 
 MOST_VALUES = 100_000
 
@@ -33,3 +37,18 @@ def page_of_values(
     wanted = islice(groups.items(), paging.offset, paging.offset + paging.limit)
     items = [ColumnValue(value=value, n_rows=len(rows)) for value, rows in wanted]
     return Page(items=items, total=len(groups))
+
+
+def families_for(db: Database, *, dataset_id: str, column: str) -> list[FamilyOption]:
+    table = open_table(db, dataset_id=dataset_id)
+    likely = likely_family(Part.whole(table), table.require(column).name)
+    return [
+        FamilyOption(
+            name=name,
+            label=FAMILY_KINDS[name].noun.capitalize(),
+            example=family.wording.example,
+            classes=family.classes,
+            likely=family is likely,
+        )
+        for name, family in FAMILIES.items()
+    ]

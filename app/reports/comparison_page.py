@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from jinja2 import ChoiceLoader, PackageLoader
 
-from transl2e.engine.registry import METHODS
+from transl2e.engine.families import FAMILIES
+from transl2e.engine.registry import GAUSSIAN, METHODS
 from transl2e.reports.html import ENVIRONMENT, LOADER
 from transl2e.reports.sketches import scaled
 from transl2e.schemas.comparisons import Comparison, MethodScore, Score
@@ -47,7 +48,7 @@ def render_comparison(comparison: Comparison) -> str:
     return _PAGES.get_template("comparison.html").render(
         comparison=comparison,
         ranked=methods,
-        family=comparison.request.get("family", "gaussian"),
+        family=FAMILIES[comparison.request.get("family", GAUSSIAN)],
         typical=min(methods, key=lambda each: each.median_absolute_error),
         transfer=_transfer(methods) if comparison.request["sources"] else None,
         bars=_bars(every, split_top),

@@ -1,10 +1,8 @@
 """A plan's arrays, as the engine takes them."""
 
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from transl2e.core.arrays import Floats
 from transl2e.core.names import quote
 from transl2e.core.notices import Notice, gathered, ordered
 from transl2e.core.problems import Invalid
@@ -43,16 +41,17 @@ def check_arrays(plan: Plan, *, max_cells: int | None) -> tuple[Encoding, list[N
 
 def build_arrays(plan: Plan, *, max_cells: int | None = None) -> Arrays:
     encoding, notices = check_arrays(plan, max_cells=max_cells)
-    draft = Draft(encoding, plan.names, plan.parts, _on_the_links_scale(plan), plan.policy)
+    linked = [plan.outcome.family.roughly_linked(each) for each in plan.responses]
+    draft = Draft(encoding, plan.names, plan.parts, linked, plan.policy)
     notices += run_checks(draft)
     encoding, matrices = draft.finish()
-    nothing = [None] * len(matrices)
-    extras = plan.units or nothing, plan.offsets or nothing
-    cohorts = list(map(Cohort, plan.names, matrices, plan.responses, *extras))
+    units: list[Any] = plan.units or [None] * len(matrices)
+    cohorts = list(map(Cohort.of, plan.names, matrices, plan.responses, units))
     if plan.units is None:
         cohorts, copies = group_copies(cohorts)
         notices += copies
-    leaks = leak_warnings(encoding, matrices, [plan.raw_responses, plan.responses], plan.response)
+    fitted = [each.y for each in plan.responses]
+    leaks = leak_warnings(encoding, matrices, [plan.raw_responses, fitted], plan.response)
     return Arrays(
         encoding,
         cohorts[0],
@@ -61,14 +60,6 @@ def build_arrays(plan: Plan, *, max_cells: int | None = None) -> Arrays:
         ordered([*plan.notices, *notices, *gathered(leaks)]),
         plan.outcome,
     )
-
-
-def _on_the_links_scale(plan: Plan) -> list[Floats]:
-    """Near enough for the checks, which fit lines. A yes or a no stays as it is."""
-    if plan.outcome.family != "poisson":
-        return plan.responses
-    offsets = plan.offsets or [np.zeros(1)] * len(plan.responses)
-    return [np.log(y + 0.5) - offset for y, offset in zip(plan.responses, offsets, strict=True)]
 
 
 def _check_size(rows: int, encoding: Encoding, max_cells: int | None) -> None:

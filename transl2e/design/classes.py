@@ -47,16 +47,20 @@ def read_classes(
     return [y[span] for span in cohorts.spans], named, next(iter(others), None), notices
 
 
+def count_classes(variable: Variable) -> int:
+    return len(_classes(variable, checked=False)[0])
+
+
 def _is_no(name: str) -> bool:
     return Levels([name]).match(False) is not None
 
 
-def _classes(variable: Variable) -> tuple[list[str], Ints]:
+def _classes(variable: Variable, *, checked: bool = True) -> tuple[list[str], Ints]:
     """The classes, and each row's place among them or -1. `Yes`, `YES` and `1` are one."""
     spellings, codes = variable.levels()
     if variable.type != "text":
         # Refuses a stray word, and knows the upload's own marks for a missing cell.
-        codes = np.where(np.isnan(variable.numbers()), -1, codes)
+        codes = np.where(~np.isfinite(variable.numbers(checked=checked)), -1, codes)
     present = [spellings[i] for i in np.unique(codes[codes >= 0]).tolist()]
     if len(set(map(fold, present))) > 2:
         present = [each for each in present if each.lower() not in MISSING_WORDS]

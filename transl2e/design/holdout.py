@@ -12,12 +12,10 @@ def target_units(plan: Plan) -> Ints:
     """Numbers from 0 up, which the target's rows share with their unit or with their copies."""
     if plan.units is not None:
         return np.unique(plan.units[0], return_inverse=True)[1]
-    own, y = plan.parts[:1], plan.responses[0]
+    own, y = plan.parts[:1], plan.responses[0].y
     if not np.diff(np.sort(y)).all():
         (x,) = design_matrices(learn_encoding(own, plan.choice.features)[0], own)
-        if (
-            copies := copies_in(x, y, None if plan.offsets is None else plan.offsets[0])
-        ) is not None:
+        if (copies := copies_in(x, y, plan.responses[0].offset)) is not None:
             return copies
     return np.arange(len(y))
 
@@ -31,8 +29,8 @@ def training_rows(plan: Plan, held: Bools) -> list[Bools]:
 
 def with_events(plan: Plan, units: Ints) -> Bools:
     """For a yes/no response, the units that hold its rarer class. Otherwise none."""
-    y = plan.responses[0]
-    rarer = (y == (y.mean() <= 0.5)) & (plan.outcome.family == "binomial")
+    y = plan.responses[0].y
+    rarer = (y == (y.mean() <= 0.5)) & plan.outcome.family.classes
     return np.asarray(np.bincount(units, rarer) > 0)
 
 

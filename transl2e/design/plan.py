@@ -13,12 +13,18 @@ from transl2e.design.checks.draft import Policy
 from transl2e.design.columns.choice import check_features, choose_features, named_features
 from transl2e.design.columns.subjects import subject_warnings
 from transl2e.design.columns.units import read_units
-from transl2e.design.response import Outcome, check_family, read_offsets, read_response, transformed
+from transl2e.design.response import (
+    Outcome,
+    check_family,
+    read_companion,
+    read_response,
+    transformed,
+)
 from transl2e.design.structure import bind_structure, check_columns, columns_of
-from transl2e.engine.spec import DEFAULT_FOLDS, MIN_TARGET_ROWS, TARGET
+from transl2e.engine.spec import DEFAULT_FOLDS, MIN_TARGET_ROWS, TARGET, Response
 from transl2e.schemas.fits import FitRequest
-from transl2e.schemas.recipe import Recipe, StructureRequest
-from transl2e.tables.table import Part
+from transl2e.schemas.recipe import ROLE, Recipe, StructureRequest, marked
+from transl2e.tables.table import Part, Table
 from transl2e.tables.variables import incomplete_rows, require_complete
 
 AUTO = "auto"
@@ -47,14 +53,13 @@ class Plan:
     parts: list[Part]
     dropped: list[int]
     raw_responses: list[Floats]
-    responses: list[Floats]
+    responses: list[Response]
+    """On the fitted scale."""
     response: str
     choice: Choice
     structure: StructureRequest
     notices: list[Notice]
     outcome: Outcome
-    offsets: list[Floats] | None
-    """The log of each row's exposure."""
     units: list[Ints] | None
     policy: Policy
 
@@ -66,8 +71,7 @@ class Plan:
             self,
             parts=[part.keep(mask) for part, mask in zip(self.parts, masks, strict=True)],
             raw_responses=kept(self.raw_responses),
-            responses=kept(self.responses),
-            offsets=self.offsets and kept(self.offsets),
+            responses=[each.take(mask) for each, mask in zip(self.responses, masks, strict=True)],
             units=self.units and kept(self.units),
         )
 
@@ -88,7 +92,7 @@ def make_plan(
     raw, outcome, notices = read_response(whole, response, recipe)
     parts, notices = whole, [*notices, *cohorts.notices]
     unit = None if recipe.unit is None else table.require(recipe.unit).name
-    roles = _roles(response, unit, outcome.exposure)
+    roles = _roles(response, recipe, table)
 
     def drop(masks: list[Bools], code: str, reason: str) -> None:
         nonlocal parts, raw
@@ -99,9 +103,9 @@ def make_plan(
             notices.append(Notice(code, f"Dropped {count:,} row(s) {reason}, {share}."))
 
     drop([np.isnan(y) for y in raw], "missing_response", f"with no {quote(response)}")
-    if exposure := outcome.exposure:
-        offsets = read_offsets(parts, exposure, raw)
-        drop([np.isnan(each) for each in offsets], "missing_exposure", f"with no {quote(exposure)}")
+    for companion, name in outcome.columns.items():
+        gaps = [np.isnan(each) for each in read_companion(parts, name, companion, raw)]
+        drop(gaps, f"missing_{companion.field}", f"with no {quote(name)}")
     _check_target(len(parts[0]), len(whole[0]), recipe)
     choice = choice or _choose(parts, recipe, cohorts.pickers, roles, structure, auto=auto)
     if recipe.missing == "drop":
@@ -123,21 +127,24 @@ def make_plan(
             f"The {TARGET}'s rows belong to {count} unit(s) of {quote(unit or '')}, and a fit "
             f"needs at least {MIN_TARGET_ROWS}. Choose a finer `unit`, or none.",
         )
+    beside = {c.part: read_companion(parts, name, c, raw) for c, name in outcome.columns.items()}
     return Plan(
         names=names,
         parts=parts,
         dropped=[len(before) - len(after) for before, after in zip(whole, parts, strict=True)],
         raw_responses=raw,
         responses=[
-            transformed(y, part, response, recipe.response_transform)
-            for y, part in zip(raw, parts, strict=True)
+            Response(
+                transformed(y, part, response, recipe.response_transform),
+                **{name: values[k] for name, values in beside.items()},
+            )
+            for k, (y, part) in enumerate(zip(raw, parts, strict=True))
         ],
         response=response,
         choice=choice,
         structure=structure,
         notices=[*choice.notices, *notices],
         outcome=outcome,
-        offsets=read_offsets(parts, exposure, raw) if exposure else None,
         units=units,
         policy=_policy(recipe, auto=auto),
     )
@@ -154,10 +161,11 @@ def _policy(recipe: Recipe, *, auto: bool) -> Policy:
     )
 
 
-def _roles(response: str, unit: str | None, exposure: str | None) -> dict[str, str]:
+def _roles(response: str, recipe: Recipe, table: Table) -> dict[str, str]:
     """The columns that have a job other than being a feature."""
     roles = {response: "response"}
-    for name, role in ((unit, "unit"), (exposure, "exposure")):
+    for role in reversed(marked(ROLE)):
+        name = None if (given := getattr(recipe, role)) is None else table.require(given).name
         if name is not None and roles.setdefault(name, role) != role:
             raise Invalid(
                 "column_has_two_roles",

@@ -1,7 +1,7 @@
-"""The response as numbers: a quantity on its scale, a yes or no, or a count and its exposure."""
+"""The response as numbers, with the columns that its family reads beside it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from transl2e.core.arrays import Bools, Floats
 from transl2e.core.names import quote, spell
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
-from transl2e.design.classes import read_classes
+from transl2e.design.classes import count_classes, read_classes
+from transl2e.engine.families import FAMILIES
+from transl2e.engine.families.base import Companion, Family
 from transl2e.engine.registry import GAUSSIAN, METHODS
 from transl2e.schemas.base import Transform
 from transl2e.schemas.recipe import Recipe
@@ -19,79 +21,92 @@ from transl2e.tables.variables import Cohorts, response_values
 _TRANSFORMS = {"log": (np.log, 0), "log1p": (np.log1p, -1)}
 """Each function, and the bound that a response must be above."""
 INVERSES = {"log": np.exp, "log1p": np.expm1}
-_SMALL_COUNT = 10
-_LARGEST_COUNT = 2.0**53
+_FEWEST_TO_TELL = 10
+_TWO_CLASSES = next(family for family in FAMILIES.values() if family.classes)
 
 
 @dataclass(frozen=True)
 class Outcome:
     """What is predicted."""
 
-    family: str = GAUSSIAN
+    family: Family
     positive: str | None = None
     negative: str | None = None
     """The two levels of a yes/no response, as the table spells them."""
-    exposure: str | None = None
+    columns: dict[Companion, str] = field(default_factory=dict)
+
+    @property
+    def exposure(self) -> str | None:
+        """The column whose log is the offset, which new rows need too."""
+        return next((name for each, name in self.columns.items() if each.part == "offset"), None)
 
 
 def check_family(recipe: Recipe, methods: Iterable[str]) -> None:
     """All that can be told without the data."""
-    family = recipe.family
+    name, family = recipe.family, FAMILIES[recipe.family]
     for method in methods:
-        if family != GAUSSIAN and not METHODS[method].families:
-            fault = f"{method} fits only a quantity. For the family {family}, use the method auto"
+        if not (family.linear or METHODS[method].families):
+            fault = f"{method} fits only a quantity. For the family {name}, use the method auto"
             raise Invalid(
                 "invalid_family", f"{fault}, or its baselines target_lasso and trans_glm."
             )
-    if family != GAUSSIAN and recipe.response_transform != "none":
+    if not family.linear and recipe.response_transform != "none":
         raise Invalid(
             "invalid_family",
-            f"The family {family} has a scale of its own, so it takes no response_transform. "
+            f"The family {name} has a scale of its own, so it takes no response_transform. "
             f"Remove {quote(recipe.response_transform)}.",
         )
-    for name, owner in (("positive", "binomial"), ("exposure", "poisson")):
-        if getattr(recipe, name) is not None and family != owner:
-            raise Invalid("invalid_family", f"`{name}` needs the family {owner}, not {family}.")
+    for owner in FAMILIES.values():
+        for own in owner.fields:
+            if getattr(recipe, own) is not None and own not in family.fields:
+                raise Invalid(
+                    "invalid_family", f"`{own}` needs the family {owner.name}, not {name}."
+                )
 
 
 def read_response(
     parts: Sequence[Part], name: str, recipe: Recipe
 ) -> tuple[list[Floats], Outcome, list[Notice]]:
     """Each part's responses, with NaN for a missing one."""
-    if recipe.family == "binomial":
+    family, positive, negative = FAMILIES[recipe.family], None, None
+    if family.classes:
         values, positive, negative, notices = read_classes(parts, name, recipe.positive)
-        return values, Outcome(recipe.family, positive, negative), notices
+    else:
+        values = _numbers(parts, name, family)
+        plain = family.linear and recipe.response_transform == "none"
+        notices = _family_warnings(np.concatenate(values), name) if plain else []
+    given = {each: getattr(recipe, each.field) for each in family.companions}
+    columns = {k: parts[0].table.require(v).name for k, v in given.items() if v is not None}
+    return values, Outcome(family, positive, negative, columns), notices
+
+
+def _numbers(parts: Sequence[Part], name: str, family: Family) -> list[Floats]:
     variable = Cohorts(parts).variable(name)
     if variable.type == "text" and len(levels := variable.levels()[0]) == 2:
         raise Invalid(
             "response_not_numeric",
             f"The response {quote(name)} is a text column, such as {quote(levels[0])}. Choose a "
-            "column of numbers, or for a yes or no the family binomial with the method auto.",
+            f"column of numbers, or for a yes or no the family {_TWO_CLASSES.name} with the method "
+            "auto.",
         )
     values = response_values(parts, name)
-    if recipe.family == GAUSSIAN:
-        plain = recipe.response_transform == "none"
-        return values, Outcome(), _family_warnings(values, name) if plain else []
     for y, part in zip(values, parts, strict=True):
-        wrong = (y < 0) | (y > np.floor(y)) | (y > _LARGEST_COUNT)
-        rule = "a count is a whole number from 0 up"
-        _refuse(wrong, y, part, name, rule, "or for a rate give the count and its `exposure`")
-    exposure = None if recipe.exposure is None else parts[0].table.require(recipe.exposure).name
-    return values, Outcome(recipe.family, exposure=exposure), []
+        _refuse(family.faults(y), y, part, name, family.wording.rule, family.wording.advice)
+    return values
 
 
-def read_offsets(parts: Sequence[Part], name: str, counts: Sequence[Floats]) -> list[Floats]:
-    """The log of each row's exposure, or NaN if it had none."""
+def read_companion(
+    parts: Sequence[Part], name: str, companion: Companion, responses: Sequence[Floats]
+) -> list[Floats]:
+    """Each part's values as the engine takes them, or NaN for a row that has none."""
     cohorts = Cohorts(parts)
-    exposures = cohorts.variable(name).numbers("number")
-    offsets = []
-    for part, span, y in zip(parts, cohorts.spans, counts, strict=True):
-        values = exposures[span]
-        wrong = (values < 0) | ((values == 0) & (y > 0))
-        rule = "an exposure is above 0 wherever something was counted"
-        _refuse(wrong, values, part, name, rule, "or leave it empty to drop the row")
-        offsets.append(np.log(np.where(values > 0, values, np.nan)))
-    return offsets
+    numbers = cohorts.variable(name).numbers("number")
+    for part, span, y in zip(parts, cohorts.spans, responses, strict=True):
+        wrong = companion.faults(numbers[span], y)
+        _refuse(
+            wrong, numbers[span], part, name, companion.rule, "or leave it empty to drop the row"
+        )
+    return [companion.convert(numbers[span]) for span in cohorts.spans]
 
 
 def transformed(y: Floats, part: Part, response: str, transform: Transform) -> Floats:
@@ -114,20 +129,30 @@ def _refuse(wrong: Bools, values: Floats, part: Part, name: str, rule: str, advi
         )
 
 
-def _family_warnings(values: Sequence[Floats], name: str) -> list[Notice]:
-    y = np.concatenate(values)
+def _resembled(y: Floats) -> tuple[Family, str] | None:
+    """The first family that these numbers look like, and why."""
     y = y[~np.isnan(y)]
-    if len(y) < _SMALL_COUNT or (y != np.floor(y)).any() or (low := y.min()) == (high := y.max()):
-        return []
-    if ((y == low) | (y == high)).all():
-        looks, family = "has only two values", "binomial"
-    # A rating from 1 to 5 has no zeros, and varies less than a count of that size would.
-    elif low >= 0 and np.median(y) < _SMALL_COUNT and (low == 0 or y.var() >= y.mean()):
-        looks, family = "looks like small counts", "poisson"
-    else:
+    if len(y) < _FEWEST_TO_TELL or (y != np.floor(y)).any() or y.min() == y.max():
+        return None
+    return next(((f, why) for f in FAMILIES.values() if (why := f.resemblance(y))), None)
+
+
+def _family_warnings(y: Floats, name: str) -> list[Notice]:
+    if not (found := _resembled(y)):
         return []
     message = (
-        f"The response {quote(name)} {looks}. A robust line takes its rarer values for outliers, "
-        f"and can miss its mean by far. Use the family {family} with the method auto."
+        f"The response {quote(name)} {found[1]}. A robust line takes its rarer values for "
+        f"outliers, and can miss its mean by far. Use the family {found[0].name} with the "
+        "method auto."
     )
     return [Notice("response_family", message)]
+
+
+def likely_family(part: Part, name: str) -> Family:
+    """The one that a fit of this column as a quantity would advise."""
+    variable = Cohorts([part]).variable(name)
+    if variable.type != "number":
+        return _TWO_CLASSES if count_classes(variable) == 2 else FAMILIES[GAUSSIAN]
+    y = variable.numbers(checked=False)
+    found = _resembled(y[np.isfinite(y)])
+    return found[0] if found else FAMILIES[GAUSSIAN]

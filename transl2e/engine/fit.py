@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 from transl2e.core.notices import Notice
 from transl2e.engine import scarcity
 from transl2e.engine.families import FAMILIES
+from transl2e.engine.families.base import Family
 from transl2e.engine.intervals import thinned
 from transl2e.engine.methods.single_l2e import unused
 from transl2e.engine.options import Options
@@ -53,20 +54,26 @@ def _thread_pools(_method: Callable[[Task], FitResult]) -> Any:
     return ThreadpoolController()
 
 
-def _checked(cohort: Cohort, p: int, family: str) -> Cohort:
+def _checked(cohort: Cohort, p: int, family: Family) -> Cohort:
     x = np.require(cohort.x, np.float64, ["F", "A", "W"])
     y = np.require(cohort.y, np.float64, ["C", "A", "W"])
     if x.shape != (len(y), p) or len(y) == 0:
         raise FitError(f"Cohort {cohort.name!r} needs at least one row, each with {p} features.")
     if not np.isfinite([x.min(initial=0), x.max(initial=0), y.min(), y.max()]).all():
         raise FitError(f"Cohort {cohort.name!r} holds a missing or infinite value.")
-    if family != GAUSSIAN and not FAMILIES[family].admits(y):
-        raise FitError(f"Cohort {cohort.name!r} holds a response that is not {family}.")
-    for name, values in (("units", cohort.units), ("offset", cohort.offset)):
+    if family.faults(y).any():
+        raise FitError(f"Cohort {cohort.name!r} holds a response that is not {family.name}.")
+    for name, values in {"units": cohort.units, **replace(cohort, y=y).response.parts}.items():
         if values is not None and not (values.shape == y.shape and np.isfinite(values).all()):
             raise FitError(f"Cohort {cohort.name!r} needs a finite number a row in `{name}`.")
-    if cohort.offset is not None and family == GAUSSIAN:
+    if cohort.offset is not None and family.linear:
         raise FitError("An offset needs a family. For a quantity, subtract it from the response.")
+    for name in cohort.response.parts.keys() - {
+        "y",
+        "offset",
+        *(c.part for c in family.companions),
+    }:
+        raise FitError(f"The family {family.name} takes no `{name}`.")
     return replace(cohort, x=x, y=y)
 
 
@@ -122,19 +129,19 @@ def run(
         np.errstate(all="ignore"),
     ):
         task = Task(
-            _checked(target, p, family),
-            tuple(workers.map(lambda each: _checked(each, p, family), ordered)),
+            _checked(target, p, FAMILIES[family]),
+            tuple(workers.map(lambda each: _checked(each, p, FAMILIES[family]), ordered)),
             _load("paper.structures", STRUCTURES[structure.kind].builder)(structure),
             options,
             workers,
             progress or (lambda stage, fraction: None),
             structure,
             tuple(map(tuple, categories)),
-            None if family == GAUSSIAN else FAMILIES[family],
+            FAMILIES[family],
         )
-        if task.family:
-            result = scarcity.level_only(task, task.family) or method(task)
-            notices = scarcity.warnings(task, task.family, result)
+        if not task.family.linear:
+            result = scarcity.level_only(task) or method(task)
+            notices = scarcity.warnings(task, result)
         elif constant := _intercept_only(task):
             result, notices = constant, []
         else:
@@ -172,7 +179,7 @@ def fit(
     """
     if structure.kind != "lasso" and not METHODS[method].structured:
         raise FitError(f"{method} is defined for the lasso alone, not for {structure.kind}.")
-    if family != GAUSSIAN and not METHODS[method].families:
+    if not FAMILIES[family].linear and not METHODS[method].families:
         raise FitError(f"{method} fits only a quantity. For the family {family}, use auto.")
     return run(
         _load("methods", METHODS[method].function),

@@ -12,7 +12,7 @@ from transl2e.engine.shapes import Features, Points, Shape
 
 @dataclass(frozen=True)
 class Reach:
-    """How much less sure a prediction is as one feature moves off, in `RowScale.unit`s."""
+    """How much less sure a prediction is as one feature moves off, in `RowScale.y_scale`s."""
 
     feature: int
     centre: float
@@ -26,14 +26,14 @@ class Reach:
 
 @dataclass(frozen=True)
 class RowScale:
-    """The standard deviation of a new row's error: its noise, and the doubt in its prediction."""
+    """The standard deviation of a new row's error: its noise, and its prediction's error."""
 
-    unit: float
+    y_scale: float
     trend: Shape
     """The noise's log variance, as a curve in the prediction."""
     shifts: tuple[Shape, ...]
     """What some columns add to that."""
-    doubt: float
+    variance: float
     """The prediction's variance in the middle of the target's rows."""
     reaches: tuple[Reach, ...]
 
@@ -42,15 +42,25 @@ class RowScale:
         flat = Shape((Points((0,), np.array([0.0, 1.0])),), np.full(2, -100.0))
         return cls(1.0, flat, (), deviation**2, ())
 
+    @property
+    def unit(self) -> float:
+        """The released name of `y_scale`."""
+        return self.y_scale
+
+    @property
+    def doubt(self) -> float:
+        """The released name of `variance`."""
+        return self.variance
+
     def at(self, features: Features, predictions: Floats) -> Floats:
         logs = self.trend.at(lambda _: predictions)
-        variance = np.exp(sum((shift.at(features) for shift in self.shifts), logs)) + self.doubt
+        variance = np.exp(sum((shift.at(features) for shift in self.shifts), logs)) + self.variance
         for reach in self.reaches:
             values = features(reach.feature)
             within = values.clip(reach.low, reach.high)
             variance += ((within - reach.centre) * reach.inner) ** 2
             variance += ((values - within) * reach.outer) ** 2
-        return np.asarray(self.unit * np.sqrt(variance))
+        return np.asarray(self.y_scale * np.sqrt(variance))
 
 
 def normal_reach(level: float) -> float:

@@ -1,14 +1,13 @@
-"""All cohorts' rows in one standardised matrix, the target's first."""
+"""The frozen design: all cohorts' rows in one standardised matrix."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.engine.scale import Spread
-from transl2e.engine.spec import Cohort
-from transl2e.engine.task import Task
+from transl2e.engine.spec import Cohort, Response
 
 _CHUNK_CELLS = 4_000_000
 _FEWEST_IN_A_CHUNK = 256
@@ -19,7 +18,7 @@ _REMOTE_Z = 5
 _FEWEST_TO_JUDGE = 10
 
 
-def _units(cohorts: list[Cohort]) -> Ints:
+def _units(cohorts: Sequence[Cohort]) -> Ints:
     """Numbers that no two cohorts share."""
     pieces, start = [], 0
     for cohort in cohorts:
@@ -30,22 +29,24 @@ def _units(cohorts: list[Cohort]) -> Ints:
 
 
 class Pool:
-    def __init__(self, task: Task) -> None:
-        self._cohorts = cohorts = [task.target, *task.sources]
+    def __init__(
+        self, cohorts: Sequence[Cohort], categories: Sequence[tuple[int, ...]] = ()
+    ) -> None:
+        self._cohorts = cohorts
         self.sizes = np.array([len(cohort.y) for cohort in cohorts])
         self.edges = np.append(0, np.cumsum(self.sizes))
         self.spans = list(map(slice, self.edges[:-1].tolist(), self.edges[1:].tolist()))
         self.cohort: Ints = np.repeat(np.arange(len(cohorts)), self.sizes)
-        self.y = np.concatenate([cohort.y for cohort in cohorts])
-        self.offset = np.concatenate([cohort.offsets for cohort in cohorts])
-        self.units = _units(cohorts) if task.dependent else None
-        self.n, p = len(self.y), task.target.x.shape[1]
+        self.response = Response.joined([cohort.response for cohort in cohorts])
+        self.y, self.offset = self.response.y, self.response.offsets
+        self.units = _units(cohorts) if any(c.n_units < len(c.y) for c in cohorts) else None
+        self.n, p = len(self.y), cohorts[0].x.shape[1]
         self.x = x = np.empty((self.n, p), order="F")
         for cohort, span in zip(cohorts, self.spans, strict=True):
             x[span] = cohort.x
 
-        grouped = {j for category in task.categories for j in category}
-        self.columns = sorted([*task.categories, *((j,) for j in range(p) if j not in grouped)])
+        grouped = {j for category in categories for j in category}
+        self.columns = sorted([*categories, *((j,) for j in range(p) if j not in grouped)])
         """The features of each of the table's columns: one, or a category's indicators."""
         self.means, self.scales = np.zeros(p), np.ones(p)
         self.distinct = np.empty(p, np.int64)
@@ -54,6 +55,11 @@ class Pool:
             self._standardise(j, indicator=j in grouped)
         self.sample = slice(None, None, -(-self.n // _SAMPLE_ROWS))
         """Enough rows to place knots and to screen terms."""
+
+    @cached_property
+    def varying(self) -> list[int]:
+        """The places in `columns` of those that are not constant."""
+        return [c for c, own in enumerate(self.columns) if self.distinct[[*own]].max() > 1]
 
     def _standardise(self, j: int, *, indicator: bool) -> None:
         column = self.x[:, j]

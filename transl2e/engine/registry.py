@@ -36,7 +36,7 @@ class MethodKind:
 GAUSSIAN = "gaussian"
 FAMILY_KINDS = {
     GAUSSIAN: FamilyKind("gaussian:Gaussian", "a quantity"),
-    "binomial": FamilyKind("binomial:Binomial", "a yes or no"),
+    "binomial": FamilyKind("binomial:Binomial", "yes or no"),
     "poisson": FamilyKind("poisson:Poisson", "a count"),
 }
 

@@ -3,8 +3,6 @@
 import numpy as np
 
 from transl2e.core.notices import Notice
-from transl2e.engine.families.base import Family
-from transl2e.engine.families.binomial import Binomial
 from transl2e.engine.intervals import RowScale
 from transl2e.engine.methods.single_l2e import unused
 from transl2e.engine.results import CohortResult, FitResult, Step
@@ -19,12 +17,13 @@ _SEPARATED = Notice(
 )
 
 
-def level_only(task: Task, family: Family) -> FitResult | None:
+def level_only(task: Task) -> FitResult | None:
     """The model for rows among which, in all the cohorts, there is at most one event."""
-    if family.events(np.concatenate([c.y for c in (task.target, *task.sources)])) > _FEW:
+    family = task.family
+    if family.events(np.concatenate([c.y for c in task.cohorts])) > _FEW:
         return None
     y, zeros = task.target.y, np.zeros(task.target.x.shape[1])
-    level = family.level(y, task.target.offsets)
+    level = family.level(task.target.response)
     return FitResult(
         intercept=level,
         coefficients=zeros,
@@ -38,19 +37,19 @@ def level_only(task: Task, family: Family) -> FitResult | None:
     )
 
 
-def warnings(task: Task, family: Family, result: FitResult) -> list[Notice]:
-    notices = []
+def warnings(task: Task, result: FitResult) -> list[Notice]:
+    notices, family = [], task.family
     used = {source.name for source in result.sources if source.selected.any()}
     if (events := family.events(task.target.y)) <= _FEW:
         rests = "the sources, and even its level is unsure" if used else "too little to be trusted"
-        kind = "of the rarer class" if isinstance(family, Binomial) else "with a count above zero"
+        kind = family.wording.event
         message = (
             f"The target has {'one row' if events else 'no row'} {kind}, so the model rests on"
         )
         notices.append(Notice("few_events", f"{message} {rests}."))
     cohorts = [task.target, *(source for source in task.sources if source.name in used)]
     mixed = [cohort for cohort in cohorts if family.events(cohort.y)]
-    if isinstance(family, Binomial) and sum(family.events(cohort.y) for cohort in mixed) > _FEW:
+    if family.classes and sum(family.events(cohort.y) for cohort in mixed) > _FEW:
         scores = ((result.predict(cohort.x), cohort.y == 1) for cohort in mixed)
         if all(eta[yes].min() > eta[~yes].max() for eta, yes in scores):
             notices.append(_SEPARATED)

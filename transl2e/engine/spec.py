@@ -1,6 +1,6 @@
 """What a fit is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +27,42 @@ class FitError(Exception):
 
 
 @dataclass(frozen=True)
+class Response:
+    """What is known of each row's outcome. A family says which of the optional parts it takes."""
+
+    y: Floats
+    offset: Floats | None = None
+    """A known part of η, such as the log of a count's exposure."""
+    weights: Floats | None = None
+    """How many observations the row stands for."""
+    event: Floats | None = None
+    """1 where `y` was seen, and 0 where it is only a lower bound."""
+
+    @property
+    def parts(self) -> dict[str, Floats]:
+        return {name: values for name, values in vars(self).items() if values is not None}
+
+    @property
+    def offsets(self) -> Floats:
+        return np.zeros(len(self.y)) if self.offset is None else self.offset
+
+    def take(self, rows: Ints | Bools | slice) -> "Response":
+        return Response(**{name: values[rows] for name, values in self.parts.items()})
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Response"]) -> "Response":
+        """Where only some have a part, the others get the value that changes nothing."""
+
+        def of(piece: Response, name: str) -> Floats:
+            return piece.parts.get(name, np.full(len(piece.y), float(name != "offset")))
+
+        names = {name for piece in pieces for name in piece.parts}
+        return cls(**{name: np.concatenate([of(each, name) for each in pieces]) for name in names})
+
+
+@dataclass(frozen=True)
 class Cohort:
-    """Finite features `x` (n, p), best in column-major order, and responses `y` (n,)."""
+    """Finite features `x` (n, p), best in column-major order, and the parts of a `Response`."""
 
     name: str
     x: Floats
@@ -36,11 +70,20 @@ class Cohort:
     units: Ints | None = None
     """Rows with the same number belong together, as one patient's visits do."""
     offset: Floats | None = None
-    """For a count, the log of each row's exposure."""
+    weights: Floats | None = None
+    event: Floats | None = None
+
+    @classmethod
+    def of(cls, name: str, x: Floats, response: Response, units: Ints | None = None) -> "Cohort":
+        return cls(name, x, units=units, **response.parts)
+
+    @property
+    def response(self) -> Response:
+        return Response(self.y, self.offset, self.weights, self.event)
 
     @property
     def offsets(self) -> Floats:
-        return np.zeros(len(self.y)) if self.offset is None else self.offset
+        return self.response.offsets
 
     @property
     def n_units(self) -> int:
@@ -48,8 +91,9 @@ class Cohort:
 
     def take(self, rows: Ints | Bools) -> "Cohort":
         units = None if self.units is None else self.units[rows]
-        offset = None if self.offset is None else self.offset[rows]
-        return Cohort(self.name, np.asfortranarray(self.x[rows]), self.y[rows], units, offset)
+        return Cohort.of(
+            self.name, np.asfortranarray(self.x[rows]), self.response.take(rows), units
+        )
 
     def shuffled(self, stream: np.random.Generator) -> Ints:
         """Each row's place in a random order, in which a unit's rows share theirs."""

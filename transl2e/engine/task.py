@@ -7,9 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from transl2e.core.arrays import Floats, Ints
+from transl2e.engine.families import FAMILIES
 from transl2e.engine.families.base import Family
 from transl2e.engine.options import Options
 from transl2e.engine.paper.structures.base import Structure
+from transl2e.engine.pool import Pool
+from transl2e.engine.registry import GAUSSIAN
 from transl2e.engine.spec import DEFAULT_FOLDS, Cohort, Progress, StructureSpec
 from transl2e.engine.workers import Workers
 
@@ -47,10 +50,16 @@ class Task:
     """What `structure` was built from."""
     categories: tuple[tuple[int, ...], ...] = ()
     """Each lists the features that are one column's indicators."""
-    family: Family | None = None
-    """None for a quantity."""
+    family: Family = FAMILIES[GAUSSIAN]
 
     _dealt: dict[tuple[str, int], Rows] = field(default_factory=dict)
+
+    @property
+    def cohorts(self) -> tuple[Cohort, ...]:
+        return self.target, *self.sources
+
+    def pool(self) -> Pool:
+        return Pool(self.cohorts, self.categories)
 
     def workers_for(self, cells: int) -> Workers:
         """No threads for a matrix so small that handing work over takes longer than doing it."""
@@ -71,7 +80,7 @@ class Task:
     @property
     def dependent(self) -> bool:
         """Whether some rows belong together."""
-        return any(cohort.n_units < len(cohort.y) for cohort in (self.target, *self.sources))
+        return any(cohort.n_units < len(cohort.y) for cohort in self.cohorts)
 
     @property
     def folds(self) -> int:

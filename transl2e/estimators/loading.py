@@ -22,8 +22,8 @@ def load(file: File | bytes) -> TransL2ERegressor | TransL2EClassifier:
         portable = read_model(data, NO_LIMITS)
         details = portable.packed.sections["details"]
         request = DataRequest.model_validate(details["request"], extra="ignore")
-        binomial = details.get("family") == "binomial"
-        estimator = TransL2EClassifier() if binomial else TransL2ERegressor()
+        classes = details.get("positive") is not None
+        estimator = TransL2EClassifier() if classes else TransL2ERegressor()
         given = request.model_dump(exclude_defaults=True, exclude={"target", "sources"})
         given = {name: given[name] for name in given.keys() & estimator.get_params().keys()}
         given["column_types"] = portable.estimator.column_types

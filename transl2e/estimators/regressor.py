@@ -7,6 +7,7 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from transl2e.core.arrays import Floats
+from transl2e.engine.families import FAMILIES
 from transl2e.estimators.base import TransL2E
 from transl2e.estimators.frames import as_frame, as_response
 from transl2e.estimators.parameters import parameters
@@ -37,7 +38,7 @@ class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any) -> Self:
         """Rows whose y is missing are left out, with a warning."""
-        if self.family == "binomial":
+        if any(self.family == name and each.classes for name, each in FAMILIES.items()):
             raise InvalidInput("invalid_family", "For a yes or a no, use TransL2EClassifier.")
         with refusing():
             frame, named = as_frame(X, fewest_rows=2)

@@ -8,8 +8,8 @@ import numpy as np
 
 from transl2e.core.arrays import Floats
 from transl2e.design.arrays import Arrays
+from transl2e.engine.families import FAMILIES
 from transl2e.engine.intervals import normal_reach
-from transl2e.engine.registry import GAUSSIAN
 from transl2e.engine.results import FitResult, Uncertainty
 from transl2e.models.prediction.predictor import Predictor
 from transl2e.models.prediction.stored import StoredModel
@@ -29,7 +29,7 @@ class Evidence:
 
 
 def summarise(arrays: Arrays, result: FitResult) -> tuple[StoredModel, Evidence]:
-    encoding, doubt = arrays.encoding, result.uncertainty
+    encoding, uncertainty = arrays.encoding, result.uncertainty
     predictor = Predictor(encoding, result.intercept, result.coefficients, result.shapes)
     with np.errstate(all="ignore"):
         parts = predictor.contributions(predictor.cells_of(arrays.target.x))
@@ -43,19 +43,19 @@ def summarise(arrays: Arrays, result: FitResult) -> tuple[StoredModel, Evidence]
         result.shapes,
         result.row_scale,
         centres,
-        arrays.outcome.family,
+        arrays.outcome.family.name,
         arrays.outcome.exposure,
         result.dispersion,
     )
-    if doubt is None:
+    if uncertainty is None:
         return stored, Evidence(importance)
-    bands = {encoding.owners[j].name: band.tolist() for j, band in doubt.curves.items()}
+    bands = {encoding.owners[j].name: band.tolist() for j, band in uncertainty.curves.items()}
     averages = {
         encoding.owners[shape.curved].name: float(shape.at(arrays.target.x.T.__getitem__).mean())
         for shape in result.shapes
         if shape.curved is not None
     }
-    unshrunk, se = doubt.unshrunk.tolist(), doubt.se.tolist()
+    unshrunk, se = uncertainty.unshrunk.tolist(), uncertainty.se.tolist()
     return stored, Evidence(importance, unshrunk, se, bands, averages)
 
 
@@ -73,13 +73,13 @@ def effects(model: StoredModel, evidence: Evidence, level: float) -> list[dict[s
     unknown = [None] * encoding.width
     unshrunk, se = (np.array(each or unknown, float) for each in (evidence.unshrunk, evidence.se))
     with np.errstate(over="ignore", invalid="ignore"):
-        doubts = np.array([se, *Uncertainty(unshrunk, se).bounds(model.coefficients, level)])
+        errors = np.array([se, *Uncertainty(unshrunk, se).bounds(model.coefficients, level)])
 
     def term(j: int) -> dict[str, Any]:
-        known = doubts[:, j].tolist() if np.isfinite(doubts[:, j]).all() else [None] * 3
+        known = errors[:, j].tolist() if np.isfinite(errors[:, j]).all() else [None] * 3
         found = dict(zip(("se", "lower", "upper"), known, strict=True))
         estimate = float(model.coefficients[j])
-        if model.family != GAUSSIAN:
+        if not FAMILIES[model.family].linear:
             ends = {"ratio": estimate, "ratio_lower": known[1], "ratio_upper": known[2]}
             found |= {name: _ratio(value) for name, value in ends.items()}
         return {"name": encoding.names[j], "estimate": estimate, **found}

@@ -15,11 +15,10 @@ from transl2e.design.columns.matrices import design_matrices
 from transl2e.design.holdout import standard_error, target_units, training_rows, with_events
 from transl2e.design.plan import Plan
 from transl2e.design.response import INVERSES
-from transl2e.engine.families import FAMILIES
 from transl2e.engine.families.base import Family
 from transl2e.engine.registry import METHODS
 from transl2e.engine.scale import Spread, clean_rows, median
-from transl2e.engine.spec import MIN_TARGET_ROWS, FitError, Progress
+from transl2e.engine.spec import MIN_TARGET_ROWS, FitError, Progress, Response
 from transl2e.engine.workers import Workers
 from transl2e.models.calibration import calibration
 from transl2e.models.running import fit_arrays
@@ -70,7 +69,7 @@ def measure_quality(
     # The units with events are dealt first, so that each fold has its share of them.
     order = np.argsort(np.argsort(rng.permutation(n) - n * with_events(plan, units)))
     folds = (order % (FOLDS if n > 2 * FOLDS else n))[units]
-    predictions, family = np.empty((3, len(units))), FAMILIES.get(recipe.family)
+    predictions, family = np.empty((3, len(units))), plan.outcome.family
 
     def predict(fold: int) -> None:
         held = folds == fold
@@ -81,20 +80,23 @@ def measure_quality(
             if arrays.sources and METHODS[method].uses_sources:
                 predictions[0, held] = fit_arrays(arrays, method, options).predict(x)
         own = arrays.target
-        predictions[2, held] = family.level(own.y, own.offsets) if family else _clean_mean(own.y)
+        predictions[2, held] = _clean_mean(own.y) if family.linear else family.level(own.response)
         progress("validate", next(finished) / (folds.max() + 1))
 
     progress("validate", 0.0)
     # Each fit limits BLAS too, but one that ended would lift the limit from those still running.
     with closing(Workers(threads)) as workers, threadpool_limits(1):
         workers.map(predict, range(folds.max() + 1))
-    y = plan.responses[0]
+    response, y = plan.responses[0], plan.responses[0].y
     with np.errstate(all="ignore"):
-        if family is None:
+        if family.linear:
             restored = INVERSES.get(recipe.response_transform, np.asarray)(predictions[0])
             return _judge(*_squares(y, predictions), plan.raw_responses[0] - restored, units)
-        predictions += 0.0 if plan.offsets is None else plan.offsets[0]
-        means, (losses, scored) = family.mean(predictions[0]), _losses(y, predictions, family)
+        predictions += response.offsets
+        means, (losses, scored) = (
+            family.mean(predictions[0]),
+            _losses(response, predictions, family),
+        )
         quality = _judge(losses, scored, y - means, units)
         return replace(quality, calibration=calibration(y[scored], means[scored]))
 
@@ -117,9 +119,9 @@ def _squares(y: Floats, predictions: Floats) -> tuple[Floats, Bools]:
     return _bounded(errors**2, np.square([clean_rows(each, floor)[1] for each in errors[:2]]))
 
 
-def _losses(y: Floats, predictions: Floats, family: Family) -> tuple[Floats, Bools]:
+def _losses(response: Response, predictions: Floats, family: Family) -> tuple[Floats, Bools]:
     """The upper quartile stands for the usual loss, as most counts may be zero."""
-    losses = family.loss(y, predictions)
+    losses = family.loss(response, predictions)
     return _bounded(losses, np.maximum(np.quantile(losses[:2], 0.75, axis=1), 1.0))
 
 

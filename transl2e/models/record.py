@@ -7,7 +7,6 @@ from transl2e.design.arrays import Arrays
 from transl2e.design.columns.encoding import Encoding
 from transl2e.design.plan import Plan
 from transl2e.engine import results
-from transl2e.engine.families import FAMILIES
 from transl2e.engine.results import CohortResult, FitResult
 from transl2e.engine.shapes import Shape
 from transl2e.models.effects import summarise
@@ -56,7 +55,7 @@ def pack_model(
 
 
 def _details(request: FitRequest, plan: Plan, arrays: Arrays, result: FitResult) -> ModelDetails:
-    encoding, along = arrays.encoding, None
+    encoding, outcome, along = arrays.encoding, plan.outcome, None
     if (column := plan.structure.along) is not None:
         values = result.coefficients[encoding.outputs(column)].tolist()
         along = FittedCurve(column=column, knots=list(encoding.knots or ()), values=values)
@@ -65,7 +64,10 @@ def _details(request: FitRequest, plan: Plan, arrays: Arrays, result: FitResult)
     return ModelDetails(
         request=request.model_dump(),
         features=plan.choice.features,
-        **vars(plan.outcome),
+        family=outcome.family.name,
+        positive=outcome.positive,
+        negative=outcome.negative,
+        **{companion.field: name for companion, name in outcome.columns.items()},
         coefficients=dict(zip(encoding.names, (result.coefficients + 0.0).tolist(), strict=True)),
         along=along,
         curves=[_curve(shape, encoding) for shape in result.shapes if len(shape.axes) == 1],
@@ -149,9 +151,7 @@ def _diagnostics(plan: Plan, arrays: Arrays, result: FitResult) -> Diagnostics:
         # Hat functions reproduce a straight line, so this is the column with its gaps filled.
         along = (target.x[:, arrays.structure.ordered] @ arrays.structure.knots).tolist()
     with np.errstate(over="ignore", invalid="ignore"):
-        fitted = result.predict(target.x)
-        if family := FAMILIES.get(plan.outcome.family):
-            fitted = family.mean(fitted + target.offsets)
+        fitted = plan.outcome.family.mean(result.predict(target.x) + target.offsets)
     return Diagnostics(
         rows=plan.parts[0].rows.tolist(),
         observed=target.y.tolist(),

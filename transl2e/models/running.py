@@ -28,5 +28,5 @@ def fit_arrays(
         threads=threads,
         progress=progress,
         categories=arrays.encoding.categories,
-        family=arrays.outcome.family,
+        family=arrays.outcome.family.name,
     )

@@ -6,6 +6,7 @@ from pydantic import TypeAdapter
 
 from transl2e.core.json import dump_json
 from transl2e.core.problems import Invalid
+from transl2e.engine.families import FAMILIES
 from transl2e.models import views
 from transl2e.models.effects import Evidence
 from transl2e.models.prediction.serving import Served
@@ -58,7 +59,8 @@ def _check_details(details: ModelDetails, stored: StoredModel, document: Documen
     require(details.coefficients == coefficients, "the coefficients are not the predictor's")
     same = (details.family, details.exposure) == (stored.family, stored.exposure)
     require(same, "the family or the exposure is not the predictor's")
-    require((details.positive is None) != (details.family == "binomial"), "`positive` is wrong")
+    require(details.family in FAMILIES, "the family is not one that this release knows")
+    require((details.positive is None) != FAMILIES[details.family].classes, "`positive` is wrong")
     # A later release may know more options, which do not change what is stored.
     request = DataRequest.model_validate(details.request, extra="ignore")
     require({"sources", "options"} <= request.model_fields_set, "the request is incomplete")

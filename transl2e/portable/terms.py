@@ -36,7 +36,7 @@ def sound_predictor(section: dict[str, Any]) -> StoredModel:
         shapes += scale.shifts
         _check_shape(scale.trend)
         require([a.knots is not None for a in scale.trend.axes] == [True], "the trend is no curve")
-        require(scale.unit >= 0 and scale.doubt >= 0, "a variance is negative")
+        require(scale.y_scale >= 0 and scale.variance >= 0, "a variance is negative")
         for reach in scale.reaches:
             require(0 <= reach.feature < encoding.width, "a feature's index is out of range")
             require(reach.low <= reach.high, "a feature's range is upside down")

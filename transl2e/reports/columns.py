@@ -4,8 +4,14 @@ import math
 from dataclasses import dataclass
 from statistics import fmean
 
+from transl2e.engine.families import FAMILIES
+from transl2e.engine.families.base import Family
 from transl2e.reports.wording import brief, number
 from transl2e.schemas.models import ColumnEffect, Effects, Model, Term
+
+
+def family_of(model: Model) -> Family:
+    return FAMILIES[model.family]
 
 
 @dataclass(frozen=True)
@@ -18,7 +24,7 @@ class Scale:
 
     @classmethod
     def of(cls, model: Model) -> "Scale":
-        ratios = model.family != "gaussian"
+        ratios = not family_of(model).linear
         return cls(ratios or model.response_transform != "none", ratios)
 
     def change(self, value: float, digits: int = 3) -> str:

@@ -41,6 +41,11 @@ def _name(text: object) -> Markup:
     return Markup('<bdi title="{}">{}</bdi>').format(whole, short)
 
 
+def _phrase(wording: str, response: str, positive: str | None) -> Markup:
+    """One of a family's phrases, about a `response` that is already markup."""
+    return Markup(wording).format(response=response, positive=_name(positive))
+
+
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -60,6 +65,7 @@ ENVIRONMENT = Environment(
 )
 ENVIRONMENT.filters |= {
     "name": _name,
+    "phrase": _phrase,
     "number": number,
     "share": share,
     "counted": _counted,

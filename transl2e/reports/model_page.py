@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from transl2e.design.response import INVERSES
-from transl2e.engine.families import FAMILIES
 from transl2e.models import views
 from transl2e.models.calibration import calibration
 from transl2e.models.packing import Sections
 from transl2e.reports import curves, plots, sketches, verdict
-from transl2e.reports.columns import Scale, describe
+from transl2e.reports.columns import Scale, describe, family_of
 from transl2e.reports.html import render
 from transl2e.schemas.models import (
     Diagnostics,
@@ -76,6 +75,7 @@ def render_model(
         return render(
             "model.html",
             model=model,
+            family=family_of(model),
             target=selection.target,
             sources=sources,
             uses_sources=verdict.uses_sources(model.method),
@@ -104,7 +104,7 @@ def _columns(model: Model, effects: Effects) -> dict[str, Any]:
     scale, used = Scale.of(model), describe(model, effects)
     # One that is constant in the target may have a large coefficient, and moves none of its rows.
     moving = [column for column in used if column.importance != 0]
-    along = model.family == "gaussian" and model.along and model.along.column
+    along = family_of(model).linear and model.along and model.along.column
     return {
         "level": effects.level,
         "ranked": all(column.importance is not None for column in effects.columns),
@@ -168,7 +168,7 @@ def _calibration(model: Model, diagnostics: Diagnostics, quality: Quality | None
     """Of held-out rows if there were any, and otherwise of the fitted ones."""
     if quality and quality.calibration:
         groups = [group.model_dump() for group in quality.calibration]
-    elif model.family != "gaussian" and diagnostics.rows:
+    elif not family_of(model).linear and diagnostics.rows:
         clean = ~np.array(diagnostics.outlier or np.zeros(len(diagnostics.rows)), np.bool_)
         clean |= not clean.any()
         groups = calibration(
@@ -179,7 +179,7 @@ def _calibration(model: Model, diagnostics: Diagnostics, quality: Quality | None
     predicted, observed, rows = (
         np.array([group[name] for group in groups]) for name in ("predicted", "observed", "n_rows")
     )
-    variance = FAMILIES[model.family].variance(predicted).clip(0)
+    variance = family_of(model).variance(predicted).clip(0)
     return plots.calibration(predicted, observed, 2 * np.sqrt(variance / np.maximum(rows, 1)))
 
 
@@ -197,7 +197,7 @@ def _rows(model: Model, diagnostics: Diagnostics, effects: Effects) -> dict[str,
     masks = [np.ones_like(outlier), *([clean] if len(flagged) and clean.any() else [])]
 
     drawn = []
-    if model.along is not None and diagnostics.along is not None and model.family == "gaussian":
+    if model.along is not None and diagnostics.along is not None and family_of(model).linear:
         (curve,) = (c.curve for c in effects.columns if c.curve and c.column == model.along.column)
         x = np.array(diagnostics.along)
         partial = residual + np.interp(x, curve.knots, curve.values)
@@ -210,7 +210,7 @@ def _rows(model: Model, diagnostics: Diagnostics, effects: Effects) -> dict[str,
         "residual_plots": [
             plots.residuals(fitted[v], residual[v], outlier[v])
             for v in masks
-            if model.family != "binomial"
+            if not family_of(model).classes
         ],
         "typical_residual": float(np.median(np.abs(miss[masks[-1]]))),
         "curve_plots": drawn,

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from transl2e.engine.registry import METHODS
+from transl2e.reports.columns import family_of
 from transl2e.reports.wording import number, share
 from transl2e.schemas.models import Model, Quality, Selection
 
@@ -18,10 +19,6 @@ class Finding:
 
 def uses_sources(method: str) -> bool:
     return method not in METHODS or METHODS[method].uses_sources
-
-
-def loss_name(family: str) -> str:
-    return {"binomial": "log loss", "poisson": "deviance"}.get(family, "squared error")
 
 
 def borrowing(
@@ -41,7 +38,7 @@ def borrowing(
     if quality is None:
         return Finding("Whether borrowing helped was not measured.", "")
     change = _against(quality.loss, quality.loss_alone)
-    loss = loss_name(model.family)
+    loss = family_of(model).wording.loss
     detail = f"On held-out target rows, the {loss} is {change} that of the target alone"
     if quality.verdict == "helped":
         return Finding("Borrowing helped.", f"{detail}.")
@@ -58,13 +55,14 @@ def accuracy(model: Model, quality: Quality) -> Finding:
     aside = ""
     if count := quality.n_outliers:
         aside = f", leaving aside {count:,} wild {'one' if count == 1 else 'ones'}"
-    usual = f"always predicting the target's {'share' if model.family == 'binomial' else 'mean'}"
+    family = family_of(model)
+    usual = f"always predicting the target's {family.wording.average}"
     change = _against(quality.loss, quality.loss_baseline)
-    gain = f"The {loss_name(model.family)} is {change} that of {usual}."
+    gain = f"The {family.wording.loss} is {change} that of {usual}."
     if quality.loss >= quality.loss_baseline:
         gain = f"The model does no better than {usual}."
     rows = f"{quality.n_rows:,} held-out target rows"
-    if model.family == "binomial":
+    if family.classes:
         chance = share(math.exp(-quality.loss))
         return Finding(
             f"The model typically gives a row's true answer a probability of {chance}.",

@@ -19,7 +19,7 @@ const LEVELS = [
 /** The answer's columns, as [name, values]. */
 function resultsOf(model, answer, level) {
   const name =
-    model.family === "binomial"
+    model.positive !== null
       ? `Chance that ${model.response} is ${model.positive}`
       : `Predicted ${model.response}`;
   const percent = `${Math.round(100 * level)}%`;
@@ -88,7 +88,7 @@ export function predictView(model) {
   const levelField = field(
     "How sure should the range from low to high be?",
     level,
-    model.family === "binomial" &&
+    model.positive !== null &&
       "Each row gets a chance from 0 to 1, and a range for that chance.",
   );
 
@@ -120,7 +120,7 @@ export function predictView(model) {
         own.note ??
           "The download has every row of your file, with the predictions in its last columns.",
       ),
-      firstRows(results, own, model.family === "binomial" ? chance : quantity),
+      firstRows(results, own, model.positive !== null ? chance : quantity),
     );
     return `${counted(answer.predictions.length, "prediction")}.`;
   }

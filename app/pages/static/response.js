@@ -1,15 +1,10 @@
 // Which column to predict, and what kind of thing it is.
 
-import { latest } from "./api.js";
+import { call, latest } from "./api.js";
 import { el, field, fill, offer } from "./dom.js";
 import { complain, problemBox } from "./notices.js";
 import { columnOptions, valueOptions, valuesOf } from "./values.js";
 
-const FAMILIES = [
-  ["gaussian", "A quantity", "such as a weight, a price or a time"],
-  ["binomial", "Yes or no", "one of two outcomes"],
-  ["poisson", "A count", "how often something happened: 0, 1, 2…"],
-];
 const YES = /^(1|true|yes)$/i;
 const UNKNOWN = /^(na|n\/a|#n\/a|nan|null|none|\?|\.)$/i;
 const MOST_OUTCOMES = 10;
@@ -17,19 +12,6 @@ const MOST_OUTCOMES = 10;
 /** Without the marks for an empty cell, unless one of them is the second outcome. */
 const outcomesOf = (values) =>
   values.length > 2 ? values.filter(({ value }) => !UNKNOWN.test(value)) : values;
-
-/** Prices, ages and scores are whole numbers too. Counts start at 0 and crowd at the low end. */
-export function likelyFamily(values) {
-  if (!values?.length) return "gaussian";
-  const outcomes = new Set(outcomesOf(values).map(({ value }) => value.toLowerCase()));
-  if (outcomes.size === 2) return "binomial";
-  if (!values.every(({ value }) => /^\d+$/.test(value))) return "gaussian";
-  const numbers = values.map(({ value }) => Number(value));
-  const rows = values.reduce((sum, each) => sum + each.n_rows, 0);
-  const mean = values.reduce((sum, each, i) => sum + each.n_rows * numbers[i], 0) / rows;
-  const low = mean < Math.min(20, 0.4 * Math.max(...numbers));
-  return numbers.includes(0) && numbers.includes(1) && low ? "poisson" : "gaussian";
-}
 
 export function responseChoice() {
   let dataset = null;
@@ -39,31 +21,48 @@ export function responseChoice() {
   const column = el("select", { required: true, onchange: () => (loading = load()) });
   const positive = el("select");
   const positiveField = field("Predict the chance of", positive);
-  const radios = FAMILIES.map(([value]) => el("input", { type: "radio", name: "family", value }));
+  const choices = el("div");
   const kinds = el(
     "fieldset",
     { onchange: showPositive },
     el("legend", {}, "What kind of thing is it?"),
-    FAMILIES.map(([, label, example], i) =>
-      el("label", { class: "choice" }, radios[i], el("span", {}, label, el("small", {}, example))),
-    ),
+    choices,
   );
-  const family = () => radios.find((radio) => radio.checked)?.value ?? "gaussian";
+  let families = [];
+  const radios = () => [...choices.querySelectorAll("input")];
+  const family = () => families.find((_, i) => radios()[i].checked);
 
   function showPositive() {
-    positiveField.hidden = family() !== "binomial" || !positive.length;
+    positiveField.hidden = !family()?.classes || !positive.length;
+  }
+
+  function offerFamilies(offered) {
+    if (families.length) return;
+    families = offered;
+    const choice = ({ name, label, example }) =>
+      el(
+        "label",
+        { class: "choice" },
+        el("input", { type: "radio", name: "family", value: name }),
+        el("span", {}, label, el("small", {}, example)),
+      );
+    fill(choices, families.map(choice));
   }
 
   async function load(chosen) {
     fill(problem);
     offer(positive, []);
-    for (const radio of radios) radio.checked = radio.value === chosen?.family;
+    for (const radio of radios()) radio.checked = radio.value === chosen?.family;
     kinds.hidden = !column.value;
     showPositive();
     const signal = nextLoad();
     if (!column.value) return;
     try {
-      const values = await valuesOf(dataset, column.value, signal);
+      const [values, offered] = await Promise.all([
+        valuesOf(dataset, column.value, signal),
+        call(`datasets/${dataset.id}/families`, { query: { column: column.value }, signal }),
+      ]);
+      offerFamilies(offered);
       if (values && values.length <= MOST_OUTCOMES) {
         const outcomes = outcomesOf(values);
         const yes =
@@ -73,9 +72,7 @@ export function responseChoice() {
         offer(positive, valueOptions(outcomes), yes?.value);
       }
       // A person who was quicker than the service keeps their own choice.
-      if (!radios.some((radio) => radio.checked)) {
-        radios.find((radio) => radio.value === likelyFamily(values)).checked = true;
-      }
+      if (!family()) radios()[offered.findIndex(({ likely }) => likely)].checked = true;
       showPositive();
     } catch (error) {
       complain(problem, error);
@@ -89,7 +86,7 @@ export function responseChoice() {
     ask(next) {
       // The same file, read in another way, keeps the person's choices.
       const again = next.sha256 === dataset?.sha256 && !kinds.hidden;
-      const chosen = again ? { family: family(), positive: positive.value } : null;
+      const chosen = again ? { family: family()?.name, positive: positive.value } : null;
       dataset = next;
       const usable = dataset.columns.filter(({ type }) => type !== "date");
       offer(column, [["", "Choose a column…"], ...columnOptions(usable)]);
@@ -97,8 +94,7 @@ export function responseChoice() {
     },
     async fields() {
       await loading;
-      const fields = { response: column.value };
-      if (family() !== "gaussian") fields.family = family();
+      const fields = { response: column.value, family: family()?.name };
       if (!positiveField.hidden && !YES.test(positive.value)) fields.positive = positive.value;
       return fields;
     },

@@ -5,18 +5,16 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from tests.engine.problems import family, sparse_truth
-from transl2e.engine.hierarchy.basis import Basis
 from transl2e.engine.hierarchy.joint import Joint
-from transl2e.engine.hierarchy.plain import plain_terms
 from transl2e.engine.hierarchy.repeats import Independent
-from transl2e.engine.hierarchy.screening import Residuals, first_terms, more_curves, more_pairs
 from transl2e.engine.hierarchy.shrinkage import Posterior
 from transl2e.engine.hierarchy.sources import Sources
 from transl2e.engine.hierarchy.variation import Variation
-from transl2e.engine.options import Options
 from transl2e.engine.pool import Pool
 from transl2e.engine.results import FitResult
-from transl2e.engine.task import Task
+from transl2e.engine.terms import BENDS
+from transl2e.engine.terms.base import Basis, Residuals
+from transl2e.engine.terms.lines import Line, first_terms
 
 
 @pytest.fixture
@@ -26,12 +24,12 @@ def basis():
     for cohort in target, *sources:
         cohort.x[:, 2:] = np.eye(3)[cohort.x[:, 2:].argmax(axis=1)]
         cohort.x[:, 1] = 100 + 7 * np.exp(cohort.x[:, 1])
-    made = Basis(Pool(Task(target, tuple(sources), None, Options(), categories=((2, 3, 4),))))
-    made.set_terms(first_terms(made))
-    residuals = Residuals(np.ones(made.pool.n), made.pool.y - made.pool.y.mean())
-    for more in more_curves, more_pairs:
-        made.set_terms(made.terms + more(made, residuals))
-    assert {term.kind for term in made.terms} == {"line", "curve", "pair"}
+    pool = Pool([target, *sources], [(2, 3, 4)])
+    made, residuals = Basis.empty(pool), Residuals(np.ones(pool.n), pool.y - pool.y.mean())
+    made = made.with_terms(first_terms(made, residuals))
+    for kind in BENDS:
+        made = made.with_terms([*made.terms, *kind.screen(made, residuals).admitted])
+    assert {type(term) for term in made.terms} == {Line, *BENDS}
     return made
 
 
@@ -39,9 +37,9 @@ def basis():
 def test_integrating_the_sources_out_equals_solving_for_everything(basis, cells, monkeypatch):
     monkeypatch.setattr("transl2e.engine.pool._CHUNK_CELLS", cells)
     monkeypatch.setattr("transl2e.engine.pool._FEWEST_IN_A_CHUNK", 11)
-    pool, rng, variation = basis.pool, np.random.default_rng(0), Variation(basis)
+    pool, rng, variation = basis.pool, np.random.default_rng(0), Variation.first(basis.pool)
     weight, shared = rng.uniform(0.5, 2, pool.n), rng.standard_normal(basis.width)
-    sources = Sources(basis, shared, variation.variances(), Independent(basis, pool.y, weight))
+    sources = Sources(basis, shared, variation.variances(basis), Independent(basis, pool.y, weight))
     joint = Joint(basis, sources, variation, {}, biased=False, origin=None)
     posterior = joint.shrinkage.solve()
     fitted, variance, _ = sources.predict(*joint.moments(posterior), basis.rows)
@@ -51,7 +49,7 @@ def test_integrating_the_sources_out_equals_solving_for_everything(basis, cells,
         [phi[span] @ joint.lower(identity, k > 0) for k, span in enumerate(pool.spans)]
     )
     prior = design * posterior.variances @ design.T
-    for span, own in zip(pool.spans[1:], variation.variances()[1:], strict=True):
+    for span, own in zip(pool.spans[1:], variation.variances(basis)[1:], strict=True):
         z = np.column_stack([phi[span] @ shared, phi[span][:, basis.slopes]])
         z = np.column_stack([phi[span, 0], z - np.average(z, axis=0, weights=weight[span])])
         prior[span, span] += z * own @ z.T
@@ -70,7 +68,9 @@ def test_the_evidence_is_scipys_likelihood_ratio():
 
 def test_the_stored_tables_predict_as_the_basis_does(basis):
     theta = np.random.default_rng(0).standard_normal(basis.width)
-    intercept, coefficients, shapes = plain_terms(basis, theta)
+    intercept, coefficients, shapes = basis.additive(theta[:, None], basis.bends_in(theta)).stored(
+        theta[0]
+    )
     result = FitResult(intercept, coefficients, None, True, (), None, (), np.empty(0), (), shapes)
     x = basis.pool.x * basis.pool.scales + basis.pool.means
     x[:, 2:] = x[:, 2:].round()

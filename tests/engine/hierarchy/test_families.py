@@ -45,7 +45,7 @@ def codes(result):
     return [notice.code for notice in result.warnings]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", GLM)
 @pytest.mark.parametrize("seed", range(3))
 def test_with_plenty_of_rows_it_is_statsmodels_glm(family, seed):
     rng = np.random.default_rng(seed)
@@ -62,7 +62,7 @@ def test_with_plenty_of_rows_it_is_statsmodels_glm(family, seed):
     np.testing.assert_allclose(ours.uncertainty.se, theirs.bse[1:], rtol=0.05)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", GLM)
 def test_a_tenth_of_bad_responses_costs_auto_far_less_than_trans_glm(family):
     ours, theirs, found, false = [], [], [], []
     for seed in range(3):
@@ -134,7 +134,7 @@ class TestScarceData:
         assert ((result.predict(x) > 0) == (x[:, 0] > 0)).all()
         assert np.abs(result.coefficients).max() < 20
 
-    @pytest.mark.parametrize("family", FAMILIES)
+    @pytest.mark.parametrize("family", GLM)
     @pytest.mark.parametrize("events", [0, 1])
     @pytest.mark.parametrize("sizes", [(40,), (40, 200, 200)])
     def test_one_event_or_none(self, method, family, events, sizes):

@@ -46,7 +46,7 @@ def slope_evidence(scores: Scores, j: int, values: Floats, theirs: Group, ours: 
     """The log odds that the response follows the column as far for each of its own spreads in the
     two groups, as it does in other units, and not as far for each unit, as it does in the same."""
     strength = correlations(scores.within, centred(scores.y, scores.cohort))
-    (first, first_doubt), (second, second_doubt) = (
+    (first, first_variance), (second, second_variance) = (
         _slope(scores, predictors(strength, group.count, besides=[j]), values, group)
         for group in (theirs, ours)
     )
@@ -55,7 +55,7 @@ def slope_evidence(scores: Scores, j: int, values: Floats, theirs: Group, ours: 
         """The squared distance from what that factor predicts, and the variance it is judged by."""
         mine, expected = np.float64(first), np.float64(factor) * second
         natural = _SLOPES_DIFFER**2 * (mine**2 + expected**2) / 2
-        variance = first_doubt + factor * factor * second_doubt + natural
+        variance = first_variance + factor * factor * second_variance + natural
         return (mine - expected) ** 2 / variance, variance
 
     (same, vague), (other, sharp) = misfit(theirs.spread / ours.spread), misfit(1)

@@ -71,8 +71,8 @@ def judge(
     reach = (gap.side * far_x[:, j] - values.mean()) / (values[edge].mean() - values.mean())
     powers = np.linspace(0, 1, _STEPS)[:, None]
     expected = max(guesses[edge].mean(), 0) * reach.clip(1, 1e12) ** powers
-    doubt = np.hypot(max(guesses[edge].std(), spread / 2), (expected - expected[0]) / 4)
-    real = _log_density(far_guesses, expected, doubt, spread).sum(axis=1)
+    se = np.hypot(max(guesses[edge].std(), spread / 2), (expected - expected[0]) / 4)
+    real = _log_density(far_guesses, expected, se, spread).sum(axis=1)
     ratios = real - _log_density(far_guesses, 0.0, spread, spread).sum()
     ratios *= min(_MOST_COUNTED / len(rows), 1)
     in_proportion = (3 * expected[:, 0] >= expected[-1, 0]) & (expected[-1, 0] > spread)

@@ -1,4 +1,15 @@
-"""One model of all cohorts: shared terms, and a level, slopes and noise for each cohort.
+"""One model of all cohorts. For a row x of cohort k, the mean of the response is that of
 
-`model` has the rounds that fit it, and docs/method.md the mathematics.
+    η = aₖ + (1 + gₖ)·f(x) + z(x)ᵀδₖ,        f(x) = Φ(x)ᵀβ = lines + curves + pairs
+
+    β   each term's coefficients are absent, or N(0, v) with a v of its own   `priors`, `shrinkage`
+    aₖ  the cohort's level, N(0, σₐ²)                                         `variation`
+    gₖ  its gain, N(0, σ_g²)
+    δₖ  its slopes on z, the lines and the curves' smoothest functions: N(0, sₖ·cⱼ) each
+
+The family gives the noise, and with it each row's case weight. A fit goes through these stages, of
+which `rounds` repeats the middle four:
+
+    rows → `Pool` → `Basis` → `Sources` → `Joint` → `Noise` and `Variation` → `view`
+           design   terms     summaries   posterior   weights and variances     the target's model
 """

@@ -6,16 +6,19 @@ cohort, and the gap is the target's departure from it. When the sources share a 
 describe the target, and the gap is the sources' departure, in some columns and not in others.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.hierarchy.basis import Basis, Term
-from transl2e.engine.hierarchy.priors import PRIORS, like_a_source
 from transl2e.engine.hierarchy.shrinkage import Group, Posterior, Shrinkage
 from transl2e.engine.hierarchy.sources import Quadratic, Sources
 from transl2e.engine.hierarchy.variation import Variation
+from transl2e.engine.priors import FIRST_BIAS, FLAT, LINES, like_a_source
+from transl2e.engine.terms.base import Basis, Key
+from transl2e.engine.terms.lines import Components, Line
 
-Gaps = dict[tuple[Term, int] | None, float]
+Gaps = dict[tuple[Key, int] | None, float]
 """The variance of the whole gap, or of its part in each of a term's functions."""
 
 BUDGET = 0.01
@@ -29,8 +32,6 @@ GAP_SUPPORT = 3.0
 """And at which the target's own slopes may undo a sparse answer, however faint they are."""
 _FAINT, _FAINT_GAP = 0.02, 0.05
 """Shares of the lines' variance under which the components, or the gap, add little to them."""
-_FLAT = 1e4
-_FIRST_BIAS = 0.003
 
 
 class Joint:
@@ -52,16 +53,16 @@ class Joint:
         self._sizes = np.sqrt(basis.slope_scales[: len(self._slopes), None]) ** (not biased)
         self._gap = gap = slice(basis.width + 2, basis.width + 2 + len(self._slopes))
         self.terms = {
-            term: Group(slice(span.start + 2, span.stop + 2), term.kind, term.variance)
+            term: Group(slice(span.start + 2, span.stop + 2), type(term), term.variance)
             for term, span in basis.spans.items()
         }
-        self._gaps: dict[tuple[Term, int] | None, Group] = {}
+        self._gaps: dict[tuple[Key, int] | None, Group] = {}
         if biased:
-            keys = ((term, i) for term in basis.terms for i in range(term.n_slopes))
-            for j, key in enumerate(keys, gap.start):
+            sloped = ((term, i) for term in basis.terms for i in range(term.n_slopes))
+            for j, (term, i) in enumerate(sloped, gap.start):
                 # A bias is likelier in a column that matters, so those have a prior of their own.
-                kind = "bias" if key[0].inclusion >= 0.5 else "idle bias"
-                self._gaps[key] = Group(slice(j, j + 1), kind, gaps.get(key, _FIRST_BIAS))
+                key, kind = (term.key, i), "bias" if term.inclusion >= 0.5 else "idle bias"
+                self._gaps[key] = Group(slice(j, j + 1), kind, gaps.get(key, FIRST_BIAS))
         elif len(self._slopes):
             self._gaps[None] = Group(gap, "gap", gaps.get(None, variation.slope))
 
@@ -75,10 +76,11 @@ class Joint:
         self.shrinkage = Shrinkage(
             matrix,
             vector,
-            np.array([_FLAT, 0, 0] if alone else [_FLAT, variation.level, variation.gain]),
+            np.array([FLAT, 0, 0] if alone else [FLAT, variation.level, variation.gain]),
             [*self.terms.values(), *self._gaps.values()],
-            {**PRIORS, "gap": like_a_source(variation.slope)},
-            {**basis.absent, "idle bias": basis.absent.get("line", 0)},
+            {type(term): term.prior for term in basis.terms}
+            | {"bias": LINES, "idle bias": LINES, "gap": like_a_source(variation.slope)},
+            {**basis.absent, "idle bias": basis.absent.get(Line, 0)},
             float(np.median(matrix.diagonal()[_TERMS:])) if self.terms else 0.0,
         )
 
@@ -114,12 +116,15 @@ class Joint:
         for _ in range(updates):
             self.log_evidence = self.shrinkage.update()
 
-    def keep(self, posterior: Posterior) -> Gaps:
-        """Hand what was learned back to the terms, for the next round."""
-        for term, group in self.terms.items():
-            term.variance, term.inclusion = group.variance, group.inclusion
-            term.estimate = posterior.mean[group.span]
-        return {key: group.variance for key, group in self._gaps.items()}
+    def learned(self, posterior: Posterior) -> tuple[Basis, Gaps]:
+        """The terms and the gaps with their new variances, for the next round."""
+        terms = (
+            replace(
+                term, variance=g.variance, inclusion=g.inclusion, estimate=posterior.mean[g.span]
+            )
+            for term, g in self.terms.items()
+        )
+        return self._basis.with_terms(terms), {key: g.variance for key, g in self._gaps.items()}
 
     def _doubtful(self) -> list[Group]:
         """Those probably absent, then the bends that only their kind speaks for.
@@ -128,17 +133,29 @@ class Joint:
         """
         sparse, groups = self.sparse, self.shrinkage.groups
         bar = SPARSE_BAR if sparse else 0.5
-        dense = [group for group in groups if group.kind in ("components", "gap")]
-        others = [group for group in groups if group.kind not in ("components", "gap")]
-        absent = [g for g in others if g.inclusion < (0.5 if "bias" in g.kind else bar)]
-        bends = [g for g in others if g.kind in ("curve", "pair") and g.inclusion >= bar]
+        dense = [group for group in groups if group.kind in (Components, "gap")]
+        others = [group for group in groups if group.kind not in (Components, "gap")]
+        absent = [
+            g for g in others if g.inclusion < (0.5 if g.kind in ("bias", "idle bias") else bar)
+        ]
+        bends = [g for term, g in self.terms.items() if term.bend and g.inclusion >= bar]
         return [
             *sorted(absent, key=lambda group: group.inclusion),
             *sorted((g for g in bends if g.support < SUPPORT), key=lambda group: group.support),
             *(dense if sparse else ()),
         ]
 
-    def prune(self) -> None:
+    def prune(self) -> Posterior:
+        """Returns the posterior from before, less the bends that were dropped. Those are nearly
+        lines themselves, and would widen the interval of a slope that the data know well."""
+        variances = self._cautious()
+        self._drop()
+        for term, group in self.terms.items():
+            if term.bend:
+                variances[group.span] = group.variance
+        return Posterior(self.shrinkage.matrix, self.shrinkage.vector, variances)
+
+    def _drop(self) -> None:
         """Drop the doubtful terms, least likely first, until they would be missed."""
         sparse, doubtful = self.sparse, self._doubtful()
         budget = SPARSE_BUDGET if sparse else BUDGET
@@ -150,42 +167,35 @@ class Joint:
         for group in doubtful[: affordable.max(initial=-1) + 1]:
             group.variance = 0.0
         if sparse and (gap := self._gaps.get(None)) and gap.support < GAP_SUPPORT:
-            lines = sum(self.terms[term].variance for term in self._basis.of_kind("line"))
+            lines = sum(self.terms[term].variance for term in self._basis.of_kind(Line))
             gap.variance *= gap.variance * len(self._slopes) > _FAINT_GAP * lines
         for term, span in self._basis.spans.items():
             self._shared[span] *= self.terms[term].variance > 0
 
-    def cautious(self) -> Floats:
+    def _cautious(self) -> Floats:
         """The variances, with the gap's as expected. The one that gives the best estimate is
-        smaller, and would hide the doubt over whether there is a gap at all."""
+        smaller, and would hide the uncertainty over whether there is a gap at all."""
         variances = self.shrinkage.variances()
         for group in self._gaps.values():
             variances[group.span] = max(group.variance, group.expected) + self._unsure
         return variances
 
-    def with_lines(self, variances: Floats) -> Posterior:
-        """Under `variances` from before the pruning, less the bends that it dropped. Those are
-        nearly lines themselves, and would blur a slope that the data know well."""
-        for term in self._basis.of_kind("curve", "pair"):
-            variances[self.terms[term].span] = self.terms[term].variance
-        return Posterior(self.shrinkage.matrix, self.shrinkage.vector, variances)
-
-    def blur(self) -> Floats:
+    def gap_variances(self) -> Floats:
         """The prior variance of the difference between the target and the sources, on Φ."""
         variances = np.zeros((self._gap.stop, 1))
         for group in self._gaps.values():
             variances[group.span] = group.variance
-        blur = np.zeros(self._basis.width)
-        blur[0] = self.shrinkage.fixed[_LEVEL]
-        blur[self._slopes] = (variances[self._gap] * self._sizes**2)[:, 0]
-        return blur
+        on_basis = np.zeros(self._basis.width)
+        on_basis[0] = self.shrinkage.fixed[_LEVEL]
+        on_basis[self._slopes] = (variances[self._gap] * self._sizes**2)[:, 0]
+        return on_basis
 
     @property
     def sparse(self) -> bool:
         """Whether most columns probably have no line. A wide table's are lost in its components,
         which must then explain little beside the lines that stand out."""
-        lines = [self.terms[term] for term in self._basis.of_kind("line")]
-        for term in self._basis.of_kind("components"):
+        lines = [self.terms[term] for term in self._basis.of_kind(Line)]
+        for term in self._basis.of_kind(Components):
             spread = self.terms[term].variance * len(term.mixing)
             return bool(spread < _FAINT * sum(line.variance for line in lines))
         return 2 * sum(line.inclusion >= 0.5 for line in lines) < len(lines)
@@ -200,7 +210,7 @@ class Joint:
 def _through(basis: Basis, target: Quadratic, origin: float) -> Quadratic:
     """With one more row, at zero, that outweighs all the others."""
     zero = -(basis.pool.means / basis.pool.scales)[None]
-    row = np.hstack([[[1.0]], *(basis.expand(term, zero) for term in basis.terms)])[0]
+    row = basis.at(zero)[0]
     weight = 1e4 * target.matrix[0, 0]
     return Quadratic(
         target.matrix + weight * np.outer(row, row), target.vector + weight * origin * row

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.hierarchy.basis import Basis
+from transl2e.engine.terms.base import Basis
 
 _HIGHEST = 0.99
 _LEAST_LEFT = 1e-3
@@ -46,7 +46,7 @@ class Repeats(Independent):
         inflation = 1 - correlation + correlation * self._sizes
         self._taken, self._between = 1 - np.sqrt((1 - correlation) / inflation), totals / inflation
         super().__init__(basis, response - self._taken * self._mean(response), self._within)
-        self.worth = 1 / inflation
+        self.effective = 1 / inflation
         """The share of its weight that a row keeps where a whole unit's rows move together."""
         self._means = np.zeros((self._places.max() + 1, basis.width))
         for rows, _ in pool.chunks(basis.width):

@@ -5,14 +5,15 @@ factor of I + √v·Q·√v. Taking one group's prior back out of the posterior 
 say of that group alone, from which its variance is updated as in expectation propagation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.hierarchy.priors import VARIANCES, Prior
+from transl2e.engine.priors import VARIANCES, Prior
 
 STEP = 0.7
 """Collinear terms all move at once, so each goes only this share of the way, in logs."""
@@ -54,7 +55,7 @@ class Group:
     """Coefficients that share a variance."""
 
     span: slice
-    kind: str
+    kind: Hashable
     variance: float
     inclusion: float = 1.0
     expected: float = 0.0
@@ -70,8 +71,8 @@ class Shrinkage:
     fixed: Floats
     """The variances of the leading coefficients, which are in no group."""
     groups: Sequence[Group]
-    priors: dict[str, Prior]
-    absent: dict[str, int]
+    priors: Mapping[Any, Prior]
+    absent: Mapping[Any, int]
     information: float
 
     def variances(self) -> Floats:
@@ -118,9 +119,8 @@ class Shrinkage:
         current = log_ratios(posterior.variances[len(self.fixed) :, None])
         evidence = posterior.log_evidence + float(np.sum(peaks - current))
         chances = np.exp(np.maximum(logs - peaks, -100))
-        kinds = np.array([group.kind for group in self.groups])
-        for kind in dict.fromkeys(kinds.tolist()):
-            alike, absent = kinds == kind, self.absent.get(kind, 0)
+        for kind in dict.fromkeys(group.kind for group in self.groups):
+            alike, absent = [g.kind == kind for g in self.groups], self.absent.get(kind, 0)
             chances[alike], gain = self.priors[kind].update(
                 chances[alike], absent, self.information
             )

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.hierarchy.basis import Basis
 from transl2e.engine.hierarchy.repeats import Independent
 from transl2e.engine.hierarchy.shrinkage import inverse_root
+from transl2e.engine.terms.base import Basis
 
 LEVEL, GAIN, SLOPES = 0, 1, slice(2, None)
 """The places of a cohort's own effects."""
@@ -43,10 +43,10 @@ class Sources:
     def __init__(self, basis: Basis, shared: Floats, variances: Floats, data: Independent) -> None:
         """`shared` is the β that a gain multiplies, and `variances` (cohorts, effects) is D."""
         self._basis, self.shared, self._slopes = basis, shared, basis.slopes
-        self._data = data
+        self.data = data
         count, effects, width = *variances.shape, basis.width
         grams, vectors = np.zeros((2, width, width)), np.zeros((2, width))
-        cross, pulls = np.zeros((count, effects, width)), np.zeros((count, effects))
+        cross, scores = np.zeros((count, effects, width)), np.zeros((count, effects))
         for rows, cohorts in basis.pool.chunks(width):
             matrix, y = data.rows(rows), data.response[rows]
             own, split = self._own(matrix), cohorts[0][1].stop if cohorts[0][0] == 0 else 0
@@ -55,7 +55,7 @@ class Sources:
                 vectors[side] += y[part] @ matrix[part]
             for k, part in cohorts[split > 0 :]:
                 cross[k] += own[part].T @ matrix[part]
-                pulls[k] += y[part] @ own[part]
+                scores[k] += y[part] @ own[part]
         self.target = Quadratic(grams[0], vectors[0])
 
         self._centres = cross[:, :, 0] / (cross[:, :1, 0] + 1e-300)
@@ -71,10 +71,10 @@ class Sources:
             self._inverses[k] = inverse_root(gram * sizes * sizes[:, None])
             self._maps[k] = mapping = self._inverses[k] * sizes
             self._maps[k, :, LEVEL] -= mapping @ centre
-            cross[k], pulls[k] = self._maps[k] @ cross[k], self._maps[k] @ pulls[k]
-        self._cross, self._pulls = cross, pulls
+            cross[k], scores[k] = self._maps[k] @ cross[k], self._maps[k] @ scores[k]
+        self._cross, self._scores = cross, scores
         flat = cross.reshape(-1, width)
-        self.together = Quadratic(grams[1] - flat.T @ flat, vectors[1] - pulls.ravel() @ flat)
+        self.together = Quadratic(grams[1] - flat.T @ flat, vectors[1] - scores.ravel() @ flat)
 
     def _own(self, matrix: Floats) -> Floats:
         """`matrix` times E."""
@@ -90,23 +90,23 @@ class Sources:
         that order, and the roots of their covariances. Variances need only single precision."""
         basis, (count, effects, width) = self._basis, self._cross.shape
         roots = roots.astype(np.float32)
-        whitened = self._pulls - self._cross @ means[1]
+        whitened = self._scores - self._cross @ means[1]
         spread = self._cross.reshape(-1, width).astype(np.float32) @ roots[1]
         spread = spread.reshape(count, effects, -1)
         fitted, variance = np.empty(basis.pool.n), np.empty(basis.pool.n)
         for rows, cohorts in basis.pool.chunks(width):
             matrix = at(rows)
             own, rough = self._own(matrix), matrix.astype(np.float32)
-            mean, doubt, extra = matrix @ means[1], rough @ roots[1], np.zeros(len(matrix))
+            mean, root, extra = matrix @ means[1], rough @ roots[1], np.zeros(len(matrix))
             for k, part in cohorts:
                 if k == 0:
-                    mean[part], doubt[part] = matrix[part] @ means[0], rough[part] @ roots[0]
+                    mean[part], root[part] = matrix[part] @ means[0], rough[part] @ roots[0]
                     continue
                 z = own[part] @ self._maps[k].T
                 mean[part] += z @ whitened[k]
-                doubt[part] -= z.astype(np.float32) @ spread[k]
+                root[part] -= z.astype(np.float32) @ spread[k]
                 extra[part] = np.einsum("ij,ij->i", z, z)
-            fitted[rows], variance[rows] = mean, extra + np.einsum("ij,ij->i", doubt, doubt)
+            fitted[rows], variance[rows] = mean, extra + np.einsum("ij,ij->i", root, root)
 
         back = self._inverses[1:].transpose(0, 2, 1)
         inherited, covariance = back.astype(np.float32) @ spread[1:], back @ self._inverses[1:]
@@ -127,7 +127,7 @@ class Sources:
         shared = theirs @ own.T
         pool, leverage = self._basis.pool, np.empty(self._basis.pool.n)
         for rows, _ in pool.chunks(len(own)):
-            matrix = self._data.rows(rows)
+            matrix = self.data.rows(rows)
             leverage[rows] = np.einsum("ij,ij->i", matrix @ shared, matrix)
         lost = np.einsum("kij,kij->k", self._cross @ shared, self._cross)
         known = pool.totals(leverage) - lost

@@ -9,9 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.hierarchy.model import Model
-from transl2e.engine.hierarchy.noise import Noise
-from transl2e.engine.hierarchy.plain import feature_of, present, slopes_and_curves
+from transl2e.engine.hierarchy.rounds import Solution
 from transl2e.engine.results import FitResult
 from transl2e.engine.shapes import Points, Shape
 from transl2e.engine.spec import Cohort
@@ -28,22 +26,20 @@ _BAR = 5.0
 """The log likelihood that a level tail must gain."""
 
 
-def unfollowed(model: Model) -> Limits:
-    pool, basis, noise, theta = model.pool, model.basis, model.noise, model.means[0]
-    assert isinstance(noise, Noise)
-    slopes, curves = slopes_and_curves(basis, theta[:, None], present(basis, theta, "curve"))
-    tables = {feature_of(basis, t): (basis.axis(t.columns[0]).knots, v) for t, v in curves.items()}
+def unfollowed(solution: Solution) -> Limits:
+    basis, noise, theta = solution.state.basis, solution.state.noise, solution.means[0]
+    pool, found = basis.pool, basis.additive(theta[:, None], basis.bends_in(theta))
+    slopes = found.slopes
 
     def effect(j: int, x: Floats) -> Floats:
-        if j not in tables:
+        if j not in found.curves:
             return np.asarray(slopes[j] * x)
-        knots, values = tables[j]
-        assert knots is not None
+        knots, values = found.curves[j]
         return np.interp(x, knots, values[:, 0])
 
     def gain(j: int, cut: float, sign: float) -> float:
         rows = np.flatnonzero((pool.x[:, j] - cut) * sign > 0)
-        errors = model.errors[rows]
+        errors = solution.predictions.errors[rows]
         level = errors + effect(j, pool.x[rows, j]) - effect(j, np.array([cut]))
         return noise.log_likelihood(rows, level) - noise.log_likelihood(rows, errors)
 
@@ -82,5 +78,5 @@ def held_level(result: FitResult, task: Task, limits: Limits) -> FitResult:
             knots = np.array([x.min(), x.max()])
             shapes.append(Shape((Points((j,), knots),), result.coefficients[j] * knots))
             bands[j] = result.uncertainty.se[j] * np.abs(knots - task.target.x[:, j].mean())
-    doubt = replace(result.uncertainty, curves=bands)
-    return replace(result, shapes=tuple(shapes), uncertainty=doubt)
+    uncertainty = replace(result.uncertainty, curves=bands)
+    return replace(result, shapes=tuple(shapes), uncertainty=uncertainty)

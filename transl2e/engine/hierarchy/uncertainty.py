@@ -3,23 +3,24 @@
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats
-from transl2e.engine.hierarchy.basis import Basis, Term
-from transl2e.engine.hierarchy.model import Model
-from transl2e.engine.hierarchy.plain import feature_of, present, slopes_and_curves
+from transl2e.engine.hierarchy.rounds import Solution
 from transl2e.engine.results import Uncertainty
+from transl2e.engine.terms.axes import knot_totals
+from transl2e.engine.terms.lines import Line
 
 
-def uncertainty(model: Model) -> Uncertainty:
-    basis, pool, posterior = model.basis, model.pool, model.unpruned
-    curves = present(basis, model.means[0], "curve")
-    thetas = model.joint.lower(np.column_stack([posterior.mean, posterior.root]), 0)
-    slopes, values = slopes_and_curves(basis, thetas, curves)
-    means, roots = slopes[:, 0], slopes[:, 1:]
+def uncertainty(solution: Solution) -> Uncertainty:
+    basis, posterior = solution.state.basis, solution.unpruned
+    assert posterior is not None
+    bends = [term for term in basis.bends_in(solution.means[0]) if len(term.columns) == 1]
+    thetas = solution.joint.lower(np.column_stack([posterior.mean, posterior.root]), 0)
+    pool, found = basis.pool, basis.additive(thetas, bends)
+    means, roots = found.slopes[:, 0], found.slopes[:, 1:]
     variances = np.sum(roots**2, axis=1)
 
-    lined, bent = np.zeros(len(means), np.bool_), {term.columns for term in curves}
-    for term in basis.of_kind("line"):
-        features, span = [*pool.columns[term.columns[0]]], model.joint.terms[term].span
+    lined, bent = np.zeros(len(means), np.bool_), {term.columns for term in bends}
+    for term in basis.of_kind(Line):
+        features, span = [*pool.columns[term.columns[0]]], solution.joint.terms[term].span
         lined[features] = True
         if term.columns not in bent:
             # Taking one coefficient's prior away is a change of rank one.
@@ -28,23 +29,23 @@ def uncertainty(model: Model) -> Uncertainty:
             shared = np.sum(roots[features] * own, axis=1)
             means[features] += shared * posterior.scaled[span] / learned
             variances[features] += shared**2 / learned
-    variances[~lined] += _without_a_line(model, ~lined)
+    variances[~lined] += _without_a_line(solution, ~lined)
 
-    unit = model.noise.unit
-    bands = {feature_of(basis, t): unit * _band(basis, t, v[:, 1:]) for t, v in values.items()}
-    return Uncertainty(means * unit / pool.scales, np.sqrt(variances) * unit / pool.scales, bands)
+    y_scale, own, bands = solution.state.noise.y_scale, pool.x[pool.spans[0]], {}
+    for j, (knots, values) in found.curves.items():
+        # A curve is measured from its average over the target's rows.
+        heights = values - knot_totals(knots, own[:, j]) / len(own) @ values
+        bands[j] = y_scale * np.linalg.norm(heights[:, 1:], axis=1)
+    return Uncertainty(
+        means * y_scale / pool.scales, np.sqrt(variances) * y_scale / pool.scales, bands
+    )
 
 
-def _band(basis: Basis, curve: Term, roots: Floats) -> Floats:
-    """The standard error of the curve at each knot, less its average over the target's rows."""
-    shares = basis.axis(curve.columns[0]).shares(basis.pool.x[basis.pool.spans[0]])
-    return np.asarray(np.linalg.norm(roots - shares @ roots, axis=1))
-
-
-def _without_a_line(model: Model, features: Bools) -> Floats:
+def _without_a_line(solution: Solution, features: Bools) -> Floats:
     """For a wide table's other features: the variance that a line of their own would have had at
     the least, from the target's rows and the sources' slopes. A constant feature's is infinite."""
-    pool, variation, weight = model.pool, model.variation, model.noise.weight
+    state = solution.state
+    pool, variation, weight = state.basis.pool, state.variation, state.noise.weight
     information = np.zeros((len(pool.spans), features.sum()))
     for k, span in enumerate(pool.spans if features.any() else ()):
         x = pool.x[span][:, features]

@@ -31,7 +31,11 @@ def fit(task: Task) -> FitResult:
             training = target.keep(np.flatnonzero(part != held))
             line = lasso(task, [training, *sources], options.detect_rule).line
             eta = line.predict(cohort.x) + cohort.offsets
-            each = family.loss(cohort.y, eta) if family else ((cohort.y - eta) / y_scale) ** 2
+            each = (
+                ((cohort.y - eta) / y_scale) ** 2
+                if family.linear
+                else family.loss(cohort.response, eta)
+            )
             errors.append(np.mean(each[part == held]))
         return np.array(errors)
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from transl2e.core.arrays import Floats, Ints
+from transl2e.engine.priors import ROUGHNESS
 
 KNOTS = 12
-ROUGHNESS = 1.25
-"""A curve's prior is a fractional Brownian motion over its knots: 1 is jagged, and 2 straight."""
 
 
 @dataclass(frozen=True)
@@ -31,15 +30,6 @@ class Axis:
         index, share = _segments(self.knots, x[:, self.features[0]])
         return modes.take(index, 0) + np.diff(modes, axis=0).take(index, 0) * share[:, None]
 
-    def shares(self, x: Floats) -> Floats:
-        """Each knot's weight in a curve's average over the rows of `x`."""
-        assert self.knots is not None
-        index, share = _segments(self.knots, x[:, self.features[0]])
-        count = len(self.knots)
-        return (np.bincount(index, 1 - share, count) + np.bincount(index + 1, share, count)) / len(
-            x
-        )
-
     @classmethod
     def of(cls, x: Floats, features: tuple[int, ...]) -> "Axis":
         if len(features) > 1:
@@ -48,6 +38,13 @@ class Axis:
         values = x[:, features[0]]
         knots = _knots(np.sort(values))
         return cls(features, knots, _modes(knots, values))
+
+
+def knot_totals(knots: Floats, values: Floats, weights: Floats | float = 1.0) -> Floats:
+    """Each knot's coefficient in the weighted sum of a piecewise-linear curve at `values`."""
+    (index, share), count = _segments(knots, values), len(knots)
+    below = np.bincount(index, (1 - share) * weights, count)
+    return np.asarray(below + np.bincount(index + 1, share * weights, count), np.float64)
 
 
 def _segments(knots: Floats, values: Floats) -> tuple[Ints, Floats]:

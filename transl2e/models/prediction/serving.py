@@ -43,7 +43,7 @@ class Served:
         self.predictor = Predictor(
             stored.encoding, stored.intercept, stored.coefficients, stored.shapes, stored.row_scale
         )
-        self._family = FAMILIES.get(stored.family)
+        self._family = FAMILIES[stored.family]
         exposure: dict[str, ColumnType] = {stored.exposure: "number"} if stored.exposure else {}
         self.expected = self.predictor.expected | exposure
         """The columns that a prediction needs."""
@@ -54,7 +54,7 @@ class Served:
         """Quick enough for the event loop. None if the rows need `predict_table`."""
         if rows and self._stored.exposure:
             return None
-        if rows and (self._family or (level is not None and self._stored.row_scale)):
+        if rows and (not self._family.linear or (level is not None and self._stored.row_scale)):
             cells = self.predictor.plain_cells(rows)
             return None if cells is None else self._from_cells(cells, len(rows), [], level)
         values = self.predictor.predict_plain(rows) if rows else []
@@ -104,14 +104,14 @@ class Served:
     ) -> Answer:
         values = self.predictor.predict(cells, n_rows)
         scales = 1.0 if level is None else self.predictor.scales(cells, values)
-        if self._family is None:
+        if self._family.linear:
             return self._answer(values, notices, level, scales)
         eta, lower, upper = values if offsets is None else values + offsets, None, None
         with np.errstate(all="ignore"):
             means = _finite(self._family.mean(eta))
             if level is not None:
-                doubt = np.broadcast_to(scales, eta.shape)
-                ends = self._family.interval(eta, doubt, self._stored.dispersion, level)
+                se = np.broadcast_to(scales, eta.shape)
+                ends = self._family.interval(eta, se, self._stored.dispersion, level)
                 lower, upper = map(_finite, ends)
         return Answer(
             model_id=self.id, predictions=means, lower=lower, upper=upper, warnings=notices

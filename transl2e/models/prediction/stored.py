@@ -31,10 +31,10 @@ class StoredModel:
 
     def to_json(self) -> dict[str, Any]:
         scale = self.row_scale and {
-            "unit": self.row_scale.unit,
+            "unit": self.row_scale.y_scale,
             "trend": _shape_to_json(self.row_scale.trend),
             "shifts": [_shape_to_json(shift) for shift in self.row_scale.shifts],
-            "doubt": float(self.row_scale.doubt),
+            "doubt": float(self.row_scale.variance),
             "reaches": [astuple(reach) for reach in self.row_scale.reaches],
         }
         return {

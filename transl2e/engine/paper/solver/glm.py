@@ -13,6 +13,7 @@ from transl2e.engine.paper.solver import tuning
 from transl2e.engine.paper.solver.design import Line
 from transl2e.engine.paper.solver.least_squares import Lasso, Scaled, lasso
 from transl2e.engine.results import Curve
+from transl2e.engine.spec import Response
 from transl2e.engine.task import Rows, Task
 
 _RELATIVE_LAMBDAS = np.geomspace(1, 1e-4, 36)
@@ -29,21 +30,27 @@ class _Path:
             # Half an event, spread over the rows, keeps the intercept finite.
             y = y + (0.5 - y) / (len(y) + 1)
         self._family, self._x, self._y, self._free = family, np.asfortranarray(x), y, level
-        self.level, self.theta = family.level(y, offset) * level, np.zeros(x.shape[1])
+        self.level, self.theta = family.level(Response(y, offset)) * level, np.zeros(x.shape[1])
         self._eta = offset + self.level
         self.converged = self.settle(np.inf, 1e-9)
 
     @property
     def pull(self) -> Floats:
-        return self._x.T @ (self._y - self._family.mean(self._eta)) / len(self._y)
+        weight, steps = self._scored(self._eta)
+        return self._x.T @ (weight * steps) / len(self._y)
+
+    def _scored(self, eta: Floats) -> tuple[Floats, Floats]:
+        """Each row's precision, and the step in η that it asks for."""
+        mean = self._family.mean(eta)
+        slope, variance = np.maximum([self._family.slope(mean), self._family.variance(mean)], 1e-6)
+        return slope * (slope / variance), (self._y - mean) / slope
 
     def settle(self, value: float, tol: float) -> bool:
         return any(self._step(value, min(tol, 1e-3)) < tol for _ in range(_MOST_STEPS))
 
     def _step(self, value: float, tol: float) -> float:
-        x, mean = self._x, self._family.mean(self._eta.clip(-40, 40))
-        weight = np.maximum(self._family.variance(mean), 1e-6)
-        work = x @ self.theta + self.level + (self._y - mean) / weight
+        x, (weight, steps) = self._x, self._scored(self._eta.clip(-40, 40))
+        work = x @ self.theta + self.level + steps
         share, root = weight / weight.sum() * self._free, np.sqrt(weight)
         centre, middle, theta = share @ x, share @ work, self.theta.copy()
         if value < np.inf and len(theta):
@@ -71,7 +78,7 @@ def cross_validated(
     task: Task, parts: Sequence[Rows], rule: Rule, *, base: Line | None = None
 ) -> Lasso:
     """What `base` leaves unexplained, under the task's family or else by least squares."""
-    if (family := task.family) is None:
+    if (family := task.family).linear:
         return lasso(task, parts, rule, base=base)
     data = Scaled(task, parts)
     offset = np.concatenate(
@@ -93,7 +100,7 @@ def cross_validated(
         for j, value in enumerate(values[start:stop]):
             for i, (path, (x, y, offset)) in enumerate(zip(paths, tests, strict=True)):
                 path.settle(value, _ROUGH_STEP)
-                losses[i, j] = family.loss(y, offset + path.level + x @ path.theta).mean()
+                losses[i, j] = family.loss(Response(y), offset + path.level + x @ path.theta).mean()
             lines.append([(path.level, path.theta) for path in paths])
         return losses
 

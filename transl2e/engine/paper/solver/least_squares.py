@@ -179,23 +179,23 @@ def assemble(
         holdout_errors=holdout_errors(out_of_fold(target, first.fold_lines), Spread.of(target.y)),
         warnings=(_NONE_TRANSFERABLE,) if task.sources and kept == [] else (),
     )
-    if task.family is None:
+    if task.family.linear:
         return result
-    return _with_doubt(result, task.family, target.cohort, first.fold_lines)
+    return _with_standard_error(result, task.family, target.cohort, first.fold_lines)
 
 
-def _with_doubt(
+def _with_standard_error(
     result: FitResult, family: Family, target: Cohort, folds: Sequence[Line]
 ) -> FitResult:
     """One standard error of η for all rows, by the jackknife over the folds, and the dispersion."""
     mean = family.mean((result.predict(target.x) + target.offsets).clip(-40, 40))
     variance = family.variance(mean)
     jackknife = (len(folds) - 1) * np.var([line.predict(target.x) for line in folds], axis=0).mean()
-    doubt = np.sqrt(max(jackknife, 1 / (variance.sum() + 0.5)))
+    se = np.sqrt(max(jackknife, 1 / (variance.sum() + 0.5)))
     extra = np.sum((target.y - mean) ** 2 - variance) / (mean @ mean)
     return replace(
         result,
         holdout_errors=np.empty(0),
-        row_scale=RowScale.constant(float(doubt)),
+        row_scale=RowScale.constant(float(se)),
         dispersion=max(float(extra), 0.0),
     )

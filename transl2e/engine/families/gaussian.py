@@ -1,4 +1,4 @@
-"""The noise of a continuous response, and the case weights that follow from it.
+"""A quantity, and the case weights that follow from its noise.
 
 A row is clean, with Student's t noise at its cohort's scale, or else contaminated, and then could
 be anything within several spreads of the response. A real tail trails off from the other rows, and
@@ -6,14 +6,17 @@ lowers the degrees of freedom; contamination lies beyond it. Each row is judged 
 that was made without it, so no row can vouch for itself.
 """
 
+import math
+
 import numpy as np
-from scipy.special import gammaln
 
 from transl2e.core.arrays import Floats, Ints
-from transl2e.engine.hierarchy.weighing import Weighing
+from transl2e.engine.families.base import Family, Wording
+from transl2e.engine.families.noise import Noise, Predictions
 from transl2e.engine.pool import Pool
 from transl2e.engine.rare import missed_effects
 from transl2e.engine.scale import Spread, l2e_location_scale
+from transl2e.engine.spec import Response
 from transl2e.engine.terms.axes import Axis
 
 FREEDOMS = np.array([2, 2.5, 3, 4, 5, 7, 10, 15, 30, 200.0])
@@ -21,15 +24,45 @@ REACH = 5.0
 """The scale of the contamination's Cauchy distribution, in spreads of the response."""
 _SCALE_PULL, _SHARE_PULL = 20, 100
 """A cohort's first scale, and its share of contamination, lean on the others' by this many rows."""
-_OFFSET_PULL = 60
+_SKEW_PULL = 60
 """And the skew of the target's noise on theirs by this many."""
 _FIRST_NOISE = 0.3
 """The share of the response's variance that is first taken for noise."""
 _HUGE = 1e12
+_log_gamma = np.vectorize(math.lgamma)
+
+
+class Gaussian(Family):
+    """y = η + noise."""
+
+    linear = True
+    wording = Wording(
+        example="such as a weight, a price or a time",
+        loss="squared error",
+        prediction="{response}",
+        scale="{response}",
+        effect="the change in",
+        residuals="an even band around zero",
+    )
+
+    def mean(self, eta: Floats) -> Floats:
+        return eta
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.ones_like(mean)
+
+    def loss(self, response: Response, eta: Floats) -> Floats:
+        return (response.y - eta) ** 2
+
+    def level(self, response: Response) -> float:
+        return float(response.y.mean())
+
+    def noise(self, pool: Pool) -> Noise:
+        return StudentNoise(pool)
 
 
 def _density(squares: Floats, variance: Floats, freedom: Floats | float) -> Floats:
-    constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2)
+    constant = _log_gamma((freedom + 1) / 2) - _log_gamma(freedom / 2)
     logs = constant - (freedom + 1) / 2 * np.log1p(squares / variance / freedom)
     return np.asarray(np.exp(np.maximum(logs, -200)) / np.sqrt(np.pi * freedom * variance))
 
@@ -38,13 +71,13 @@ def _contaminated(squares: Floats) -> Floats:
     return REACH / np.pi / (REACH**2 + squares)
 
 
-class Noise(Weighing):
+class StudentNoise(Noise):
     """Everything is in spreads of the response, from its median."""
 
     def __init__(self, pool: Pool) -> None:
         self._pool, spread = pool, Spread.of(pool.y)
-        self.origin, self.unit = spread.centre, spread.scale
-        self.response = np.clip((pool.y - self.origin) / self.unit, -_HUGE, _HUGE)
+        self.origin, self.y_scale = spread.centre, spread.scale
+        self.working = np.clip((pool.y - self.origin) / self.y_scale, -_HUGE, _HUGE)
         self._floor = 0.1 if spread.tied else 1e-10
         self.freedom = float(FREEDOMS[-1])
         self.scales = np.ones(len(pool.sizes))
@@ -52,58 +85,63 @@ class Noise(Weighing):
         """Each row's multiple of its cohort's."""
         self._chance = np.full(pool.n, 0.05)
         """Of being contaminated, before the row is seen."""
+        self._effective: Floats | float = 1.0
         self.clean = np.ones(pool.n)
         self.case_weights = np.ones(pool.n)
         """`clean`, less what Student's t takes from a row in its tails."""
         self.weight = np.ones(pool.n)
-        self._start(self.response, np.zeros(pool.n))
+        self._start(self.working, np.zeros(pool.n))
         self.scales *= _FIRST_NOISE
         self.weight /= _FIRST_NOISE
 
-    def learn(self, fitted: Floats, errors: Floats, doubt: Floats, *, wary: bool) -> None:
-        (self._start if wary else self._update)(errors, doubt)
+    def _learn(self, predictions: Predictions, high_breakdown: bool) -> None:
+        self._effective = predictions.effective
+        (self._start if high_breakdown else self._update)(predictions.errors, predictions.variance)
 
-    def _start(self, errors: Floats, doubt: Floats) -> None:
+    def _start(self, errors: Floats, uncertainty: Floats) -> None:
         """From L2E's location and scale of each cohort's errors, which half may spoil."""
         pool = self._pool
-        inflation = 1 + doubt / self.scales[pool.cohort]
+        inflation = 1 + uncertainty / self.scales[pool.cohort]
         centres, scales = np.transpose([l2e_location_scale(errors[span]) for span in pool.spans])
         scales = scales**2 / np.array([np.median(inflation[span]) for span in pool.spans])
         logs = np.log(np.maximum(scales, self._floor))
         telling = np.where(pool.sizes >= min(5, pool.sizes.max()), pool.sizes, 0)
         usual = np.median(np.repeat(logs, telling))
         self.scales = np.exp((telling * logs + _SCALE_PULL * usual) / (telling + _SCALE_PULL))
-        doubt = (inflation - 1) * self.scales[pool.cohort]
-        errors, sizes = errors - centres[pool.cohort], np.sqrt(self.scales[pool.cohort] + doubt)
+        uncertainty = (inflation - 1) * self.scales[pool.cohort]
+        errors, sizes = (
+            errors - centres[pool.cohort],
+            np.sqrt(self.scales[pool.cohort] + uncertainty),
+        )
         # Rows that share a rare feature and miss by the same amount are right, and the fit wrong.
         if (slopes := missed_effects(pool.x.T, errors / sizes)) is not None:
             missed = pool.x[:, slopes != 0]
             errors = errors - (missed - np.median(missed, axis=0)) @ slopes[slopes != 0] * sizes
-        self._estimate(errors**2, doubt)
+        self._estimate(errors**2, uncertainty)
 
-    def _update(self, errors: Floats, doubt: Floats) -> None:
-        fitted = (self.response - errors)[:, None]
+    def _update(self, errors: Floats, uncertainty: Floats) -> None:
+        fitted = (self.working - errors)[:, None]
         trend = Axis.of(fitted[self._pool.sample], (0,)).values(fitted, 3)
-        self._fit_freedom(errors**2, doubt)
-        self._estimate(errors**2, doubt, trend)
+        self._fit_freedom(errors**2, uncertainty)
+        self._estimate(errors**2, uncertainty, trend)
 
-    def _judge(self, squares: Floats, doubt: Floats) -> tuple[Floats, Floats]:
+    def _judge(self, squares: Floats, uncertainty: Floats) -> tuple[Floats, Floats]:
         """Sets `clean`. Returns each row's z², and the noise's share of its error's variance."""
         noise = self.scales[self._pool.cohort] * self._shape
-        clean = (1 - self._chance) * _density(squares, noise + doubt, self.freedom)
+        clean = (1 - self._chance) * _density(squares, noise + uncertainty, self.freedom)
         self.clean = clean / (clean + self._chance * _contaminated(squares))
-        return squares / (noise + doubt), noise / (noise + doubt)
+        return squares / (noise + uncertainty), noise / (noise + uncertainty)
 
-    def _estimate(self, squares: Floats, doubt: Floats, trend: Floats | None = None) -> None:
+    def _estimate(self, squares: Floats, uncertainty: Floats, trend: Floats | None = None) -> None:
         pool, freedom = self._pool, self.freedom
         for _ in range(2):
-            z2, share = self._judge(squares, doubt)
+            z2, share = self._judge(squares, uncertainty)
             self._fit_chance()
             excess = (freedom + 1) / (freedom + z2) * z2
-            self._fit_scales(self.clean * self.worth * share, excess)
+            self._fit_scales(self.clean * self._effective * share, excess)
         if trend is not None:
-            self._fit_shape(trend, *self._judge(squares, doubt))
-        z2, _ = self._judge(squares, doubt)
+            self._fit_shape(trend, *self._judge(squares, uncertainty))
+        z2, _ = self._judge(squares, uncertainty)
         self.case_weights = np.where(self.clean > 1e-9, self.clean * freedom / (freedom + z2), 0)
         # Noisier rows are judged more kindly but weigh the same: the loss is the squared error,
         # and a model that is only roughly right must not neglect them.
@@ -134,15 +172,17 @@ class Noise(Weighing):
         """Each cohort's own estimate, pulled to the others' as far as chance explains the gaps."""
         rows = self._pool.totals(weights) + 1e-9
         logs = np.log(self.scales * (self._pool.totals(weights * excess) + 0.5) / (rows + 0.5))
-        doubt = 2 * (self.freedom + 3) / self.freedom / rows
-        usual = np.average(logs, weights=1 / (doubt + 0.1))
-        between = max(np.average((logs - usual) ** 2 - doubt, weights=(doubt + 0.1) ** -2), 0.05)
-        pulled = usual + (logs - usual) * between / (between + doubt)
+        uncertainty = 2 * (self.freedom + 3) / self.freedom / rows
+        usual = np.average(logs, weights=1 / (uncertainty + 0.1))
+        between = max(
+            np.average((logs - usual) ** 2 - uncertainty, weights=(uncertainty + 0.1) ** -2), 0.05
+        )
+        pulled = usual + (logs - usual) * between / (between + uncertainty)
         self.scales = np.maximum(np.exp(pulled), self._floor)
 
-    def _fit_freedom(self, squares: Floats, doubt: Floats) -> None:
+    def _fit_freedom(self, squares: Floats, uncertainty: Floats) -> None:
         rows = slice(None, None, self._pool.n // 4000 + 1)
-        variance = (self.scales[self._pool.cohort] * self._shape + doubt)[rows]
+        variance = (self.scales[self._pool.cohort] * self._shape + uncertainty)[rows]
         squares, chance = squares[rows], self._chance[rows]
         # The scale that goes with other degrees of freedom, for about the same quartiles.
         factors = FREEDOMS / (FREEDOMS + 1.2) * (self.freedom + 1.2) / self.freedom
@@ -152,20 +192,17 @@ class Noise(Weighing):
         self.freedom, self.scales = float(FREEDOMS[best]), self.scales * factors[best]
 
     def log_likelihood(self, rows: Ints, errors: Floats) -> float:
-        """Of those rows if they had these errors, whether they are clean or not."""
         noise = self.scales[self._pool.cohort[rows]] * self._shape[rows]
         chance, squares = self._chance[rows], errors**2
         clean = (1 - chance) * _density(squares, noise, self.freedom)
         return float(np.log(clean + chance * _contaminated(squares)).sum())
 
-    def offset(self, errors: Floats) -> float:
-        """What the target's level lacks of its clean rows' mean, since a tail weighs less."""
+    def mean_shift(self, errors: Floats) -> float:
+        """It lacks some because a tail weighs less."""
         own, sizes = self._pool.spans[0], np.sqrt(self.scales)
         lost = errors * (self.clean - self.case_weights)
         usual = np.sum(lost / sizes[self._pool.cohort]) / (self.clean.sum() + 1e-300) * sizes[0]
-        return float(
-            (lost[own].sum() + _OFFSET_PULL * usual) / (self.clean[own].sum() + _OFFSET_PULL)
-        )
+        return float((lost[own].sum() + _SKEW_PULL * usual) / (self.clean[own].sum() + _SKEW_PULL))
 
     @property
     def variances(self) -> Floats:

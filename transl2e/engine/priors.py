@@ -1,0 +1,93 @@
+"""Every prior of `auto`'s terms and cohorts, with its reason. A family's file has its noise's.
+
+Variances are of coefficients on standardised features, in squared spreads of the response. A term
+is absent, or else has a log-normal variance. The terms of a kind share that distribution, whose
+chance of absence, centre and width are not known, and are averaged over on a grid.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from transl2e.core.arrays import Floats
+
+_LOGS = np.arange(-17, 5, 0.7)
+"""From an effect that a million rows could not show, to one of ten spreads."""
+VARIANCES = np.append(0.0, np.exp(_LOGS))
+_SHARES = (1, 1, 1, 0.8, 0.5, 0.3, 0.15, 0.07, 0.03, 0.01, 0.003, 0.001)
+"""The chances of a term being present. Most real tables are dense, so 1 counts three times."""
+_NEVER = 1e-30
+
+
+@dataclass(frozen=True)
+class Prior:
+    masses: Floats
+    """(candidate distributions, `VARIANCES`)."""
+    log_chances: Floats
+
+    def update(self, likelihoods: Floats, absent: int, information: float) -> tuple[Floats, float]:
+        """Each term's posterior over `VARIANCES`, and the log of all the terms' evidence.
+
+        `absent` more terms were looked at, each with about this much `information`, and showed
+        nothing.
+        """
+        marginals = likelihoods @ self.masses.T
+        unseen = np.log(self.masses @ (1 + VARIANCES * information) ** -0.5)
+        logs = np.log(marginals).sum(axis=0) + absent * unseen + self.log_chances
+        chances = np.exp(np.maximum(logs - logs.max(), -100))
+        posterior = likelihoods * ((chances / chances.sum() / marginals) @ self.masses)
+        return posterior, float(logs.max() + np.log(chances.sum()))
+
+
+def _mixed(share: float, slab: Floats) -> Floats:
+    return np.asarray(np.append(1 - share, share * slab / slab.sum()) + _NEVER)
+
+
+def _log_normal(
+    centre: float, spread: float, widths: Sequence[float], shares: Sequence[float]
+) -> Prior:
+    """The log-normal's centre is itself normal about `centre`, with standard deviation `spread`."""
+    centres = _LOGS[np.abs(_LOGS - centre) < 3 * spread]
+    masses, chances = [], []
+    for middle, width, share in product(centres, widths, sorted(set(shares))):
+        masses.append(_mixed(share, np.exp(-0.5 * ((_LOGS - middle) / width) ** 2)))
+        chances.append(shares.count(share) * np.exp(-0.5 * ((middle - centre) / spread) ** 2))
+    return Prior(np.array(masses), np.log(np.divide(chances, sum(chances))))
+
+
+LINES = _log_normal(-3, 3, (0.5, 1, 1.7), _SHARES)
+"""A line typically moves the response by a fifth of its spread, give or take a factor of four."""
+BENDS = _log_normal(-4, 2, (1, 1.7), _SHARES[2:])
+"""Curves and pairs are smaller than lines, and seldom all present."""
+COMPONENTS = _log_normal(-7, 3, (0.5,), (0, 1))
+"""Hundreds of features share what they explain, so each has little."""
+ROUGHNESS = 1.25
+"""A curve is a fractional Brownian motion over its knots: 1 is jagged, and 2 straight."""
+FLAT = 1e4
+"""The intercept's variance, which is to say nothing."""
+
+FIRST_LEVEL, FIRST_SLOPES = 0.5, 0.05
+"""Until the rows say otherwise, the cohorts' levels hold half of the response's variance, and all
+their own slopes together a twentieth."""
+USUAL_LEVEL, USUAL_GAIN = 0.02, 0.005
+"""One imagined cohort has these squares, so that few cohorts cannot drive a variance to zero."""
+MOST_GAIN = 0.01
+"""With more variance, the gains grow together while the shared terms shrink to match."""
+COLUMN_PULL, SOURCE_PULL = 2.0, 6.0
+"""A column's or a source's own variance is pulled to the usual one by this many slopes."""
+GAP_WIDTH, GAP_ZERO = 1.2, 0.15
+"""The target's variance is within a factor of three or so of the sources', or else is zero: it
+may be the very cohort that they scatter about."""
+FIRST_BIAS = 0.003
+"""Where a bias that all sources share starts: visible, and too small to unsettle the terms."""
+BIAS_BAR = 15.0
+"""The log evidence by which such a bias must beat a target like any other cohort. It is high
+because a bias has a variance for every column, and so flatters itself."""
+
+
+def like_a_source(usual: float) -> Prior:
+    """For the target's own slopes: about the sources' `usual` variance, with heavy tails."""
+    slab = (1 + ((_LOGS - np.log(usual)) / GAP_WIDTH) ** 2 / 4) ** -2.5
+    return Prior(_mixed(1 - GAP_ZERO, slab)[None], np.zeros(1))

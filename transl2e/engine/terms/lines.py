@@ -1,0 +1,98 @@
+"""The linear part: a line for each column, and for a wide table its principal components."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from transl2e.core.arrays import Floats
+from transl2e.engine import priors
+from transl2e.engine.pool import Pool
+from transl2e.engine.terms.additive import Additive
+from transl2e.engine.terms.base import Basis, Residuals, Screened, Term
+from transl2e.engine.terms.screening import WIDE, log_odds
+
+_MOST_COMPONENTS, _COMPONENT_SLOPES = 200, 30
+_LINES_A_ROUND, _LINE_ODDS = 20, 1.0
+
+
+class Line(Term):
+    """βⱼxⱼ. A category's indicators are one term."""
+
+    prior, bend = priors.LINES, False
+
+    @classmethod
+    def of(cls, pool: Pool, column: int) -> "Line":
+        width = len(pool.columns[column])
+        return cls((column,), np.eye(width), 0.5 / len(pool.means), np.ones(width))
+
+    @classmethod
+    def screen(cls, basis: Basis, residuals: Residuals) -> Screened:
+        """The columns of a wide table that stand out from its components."""
+        pool, known = basis.pool, {term.columns[0] for term in basis.of_kind(Line)}
+        waiting = [column for column in pool.varying if column not in known]
+        if not (waiting and basis.of_kind(Components)):
+            return Screened([])
+        odds = line_odds(pool, residuals, waiting)
+        best = [
+            i for i in np.argsort(-odds, kind="stable")[:_LINES_A_ROUND] if odds[i] > _LINE_ODDS
+        ]
+        return Screened([cls.of(pool, waiting[i]) for i in best], len(waiting) - len(best))
+
+    def expand(self, basis: Basis, x: Floats) -> Floats:
+        return x[:, basis.pool.columns[self.columns[0]]]
+
+    def tabulate(self, basis: Basis, coefficients: Floats, into: Additive) -> None:
+        into.lines[[*basis.pool.columns[self.columns[0]]]] += coefficients
+
+
+class Components(Term):
+    """A ridge on all of a wide table's features, in which their small effects add up."""
+
+    prior, bend = priors.COMPONENTS, False
+
+    @classmethod
+    def screen(cls, basis: Basis, residuals: Residuals) -> Screened:
+        x = basis.pool.x[basis.pool.sample]
+        n, p = x.shape
+        sizes, vectors = np.linalg.eigh(x.T @ x if n > p else x @ x.T)
+        kept = np.flatnonzero(sizes > 1e-9 * sizes[-1])[::-1][:_MOST_COMPONENTS]
+        mixing = vectors[:, kept] if n > p else x.T @ vectors[:, kept] / np.sqrt(sizes[kept])
+        return Screened([cls((), mixing, 0.5 / p, np.ones(min(len(kept), _COMPONENT_SLOPES)))])
+
+    def expand(self, basis: Basis, x: Floats) -> Floats:
+        return x @ self.mixing
+
+    def tabulate(self, basis: Basis, coefficients: Floats, into: Additive) -> None:
+        into.lines += self.mixing @ coefficients
+
+
+def first_terms(basis: Basis, residuals: Residuals) -> list[Term]:
+    pool = basis.pool
+    if len(pool.means) > WIDE and pool.varying:
+        return Components.screen(basis, residuals).admitted
+    return [Line.of(pool, column) for column in pool.varying]
+
+
+def every_line(pool: Pool, residuals: Residuals, *, needed: Sequence[int], most: int) -> list[Term]:
+    """For a structure, which speaks of features: the `most` likeliest lines, and those `needed`."""
+    columns, features = pool.varying, set(needed)
+    if len(columns) > WIDE:
+        odds = line_odds(pool, residuals, columns)
+        columns = [columns[i] for i in np.argsort(-odds, kind="stable")]
+    rest = (column for column in columns[most:] if features.intersection(pool.columns[column]))
+    lines = [Line.of(pool, column) for column in [*columns[:most], *rest]]
+    return [*lines[:WIDE], *(replace(line, slope_scales=np.empty(0)) for line in lines[WIDE:])]
+
+
+def line_odds(pool: Pool, residuals: Residuals, columns: Sequence[int]) -> Floats:
+    """Over all the rows, or in the target's alone where those speak for a line."""
+    evidence = np.full(len(columns), -np.inf)
+    for rows, bar in ((slice(None), -np.inf), (pool.spans[0], 0.0)):
+        x = pool.x[rows]
+        score = residuals.score[rows] @ x
+        information = np.einsum("i,ij,ij->j", residuals.weight[rows], x, x)
+        places = ([*pool.columns[column]] for column in columns)
+        odds = log_odds(priors.LINES, [(score[each], information[each]) for each in places])
+        evidence = np.where(odds > bar, np.maximum(evidence, odds), evidence)
+    return evidence
