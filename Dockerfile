@@ -3,6 +3,7 @@ FROM python:3.11-slim-bookworm AS build
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY alembic alembic
 COPY app app
 COPY transl2e transl2e
 RUN python -m venv /opt/venv && /opt/venv/bin/pip install --constraint constraints.txt .

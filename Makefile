@@ -27,6 +27,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+	$(BIN)/mypy alembic/env.py alembic/versions/*.py
 
 bench: dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -21,7 +21,9 @@ from app.storage.db import Database
 from app.storage.suitability import check_suitable
 from app.storage.urls import describe_url
 
-_SCRIPTS = Path(__file__).with_name("alembic")
+_PACKAGED = Path(__file__).with_name("alembic")
+_SCRIPTS = _PACKAGED if (_PACKAGED / "env.py").exists() else Path(__file__).parents[2] / "alembic"
+"""The wheel has them beside this file, and a checkout at its top."""
 _MIGRATION_LOCK = 0x544C_324D
 
 
@@ -36,25 +38,47 @@ def open_database(settings: Settings, *, origin: str | None = None) -> Iterator[
 def migrate(db: Database) -> str:
     """Applies what is missing, all of it or none, and returns the revision."""
     head = _revisions()[0]
-    try:
-        if not db.postgres:
-            db.path.parent.mkdir(parents=True, exist_ok=True)
-            if not db.path.exists():
-                db.path.touch(mode=0o600)
-        with db.read() as session:
-            check_suitable(session)
-            before = _known_revision(session)
-        if not db.postgres:
-            _switch_to_wal(db)
-        if before == head:
+    with _reaching(db):
+        if _prepare(db) == head:
             return head
+    with migrating(db) as session:
+        if (before := _known_revision(session)) == head:
+            return head
+        _upgrade(session, head)
+    log.info("database migrated", extra=fields(before=before, after=head))
+    return head
+
+
+@contextmanager
+def migrating(db: Database) -> Iterator[Session]:
+    """A transaction in which no other process is changing the schema."""
+    with _reaching(db):
+        _prepare(db)
         with db.write() as session:
             if db.postgres:
                 _lift_time_limits(session)
                 session.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-            if (before := _known_revision(session)) == head:
-                return head
-            _upgrade(session, head)
+            yield session
+
+
+def _prepare(db: Database) -> str | None:
+    """Makes a SQLite file if there is none, and returns the revision."""
+    if not db.postgres:
+        db.path.parent.mkdir(parents=True, exist_ok=True)
+        if not db.path.exists():
+            db.path.touch(mode=0o600)
+    with db.read() as session:
+        check_suitable(session)
+        revision = _known_revision(session)
+    if not db.postgres:
+        _switch_to_wal(db)
+    return revision
+
+
+@contextmanager
+def _reaching(db: Database) -> Iterator[None]:
+    try:
+        yield
     except (DBAPIError, sqlite3.Error, OSError) as error:
         # No user's data is in play yet, so the driver's own words are safe, and the most useful.
         cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
@@ -63,8 +87,6 @@ def migrate(db: Database) -> str:
             "database_unavailable",
             f"Cannot use the database {where}: {cause}. Check TRANSL2E_DATABASE_URL.",
         ) from None
-    log.info("database migrated", extra=fields(before=before, after=head))
-    return head
 
 
 def check_migrated(db: Database) -> None:

@@ -61,3 +61,21 @@ def test_a_preview_is_bounded(api, monkeypatch):
 def test_a_preview_keeps_every_digit_of_a_long_code(api):
     answer = api.post("/v1/previews", content=b"id,y\n12345678901234567891,1\n7,2\n")
     assert answer.json()["rows"][0] == ["12345678901234567891", 1]
+
+
+@pytest.mark.parametrize(
+    ("values", "family"),
+    [
+        (["died", "Died", "lived", "NA"], "binomial"),
+        ([1, 2], "binomial"),
+        ([0, 0, 1, 4], "poisson"),
+        ([1, 2, 3, 4, 5], "gaussian"),
+        ([0.5, 1, 0], "gaussian"),
+        (["a", "b", "c"], "gaussian"),
+    ],
+)
+def test_the_likely_family(make_client, values, family):
+    client = make_client(workers=0)
+    dataset = client.post("/v1/datasets", json={"rows": [{"y": y} for y in values * 6]}).json()
+    offered = client.get(f"/v1/datasets/{dataset['id']}/families?column=y").json()
+    assert [each["name"] for each in offered if each["likely"]] == [family]

@@ -1,21 +1,22 @@
 import sqlite3
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from alembic import command
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import func, inspect, select, text
 
-import app.main  # noqa: F401 (loads every feature's tables)
 from app.errors import Unavailable
 from app.settings import Settings
 from app.storage import migrations
-from app.storage.db import Base, Database
+from app.storage.db import Database
 from tests.examples import code
-from tests.processes import eventually, run_cli
+from tests.processes import environment, eventually, run_cli
+from tests.releases.export import CHECKOUT
 
 pytestmark = pytest.mark.database
 
@@ -32,13 +33,22 @@ def set_revision(db, revision):
         session.execute(text("UPDATE alembic_version SET version_num = :to"), {"to": revision})
 
 
-def test_the_migrations_build_the_tables_that_the_code_expects(db):
-    def ours(name, kind, parents):
-        return not (kind == "table" and name.startswith("procrastinate_"))
+def alembic(*arguments, url):
+    command = [Path(sys.executable).with_name("alembic"), *arguments]
+    env = environment({}, database_url=url)
+    return subprocess.run(command, cwd=CHECKOUT, env=env, capture_output=True, text=True)
 
-    with db.read() as session:
-        context = MigrationContext.configure(session.connection(), opts={"include_name": ours})
-        assert compare_metadata(context, Base.metadata) == []
+
+def test_alembics_own_command_builds_the_tables_that_the_code_expects(blank_url):
+    assert "not up to date" in alembic("check", url=blank_url).stdout
+    for arguments in (["upgrade", "head"], ["check"]):
+        done = alembic(*arguments, url=blank_url)
+        assert done.returncode == 0, done.stdout + done.stderr
+    with closing(Database(Settings(database_url=blank_url))) as db:
+        migrations.check_migrated(db)
+        with db.write() as session:
+            session.execute(text("ALTER TABLE models ADD COLUMN stray TEXT"))
+    assert "stray" in alembic("check", url=blank_url).stdout
 
 
 def test_processes_that_start_together_migrate_once(blank_url, start):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy.stats import norm
 
 from app.studies.simulation import Design, simulate
 from tests.engine.problems import codes, family, sparse_truth
@@ -167,6 +168,14 @@ def test_a_curves_band_holds_most_of_the_truth():
     assert np.mean(inside) >= 0.85
 
 
+def coverage_by_chance(deviation, pooled, rows):
+    """Of many right 90% intervals, each with its level and its scale from only so many rows."""
+    rng, se = np.random.default_rng(0), pooled / np.sqrt(rows)
+    miss = rng.normal(0, se, 100_000)
+    width = norm.ppf(0.95) * np.hypot(deviation, se) * np.sqrt(rng.chisquare(rows, 100_000) / rows)
+    return norm.cdf(width, miss, deviation) - norm.cdf(-width, miss, deviation)
+
+
 def test_intervals_follow_the_noise_and_widen_away_from_the_data():
     def noise(x):
         return np.where(x[:, 3] > 0, 2.5, 0.5)
@@ -177,9 +186,14 @@ def test_intervals_follow_the_noise_and_widen_away_from_the_data():
         for x in *(cohort.x for cohort in (target, *sources)), (new := NEW.copy()):
             x[:, 3] = x[:, 3] > 0
         result = fit(target, sources, method="auto")
-        y = new[:, 0] + noise(new) * np.random.default_rng(1).standard_normal(len(new))
-        inside = np.abs(y - result.predict(new)) <= widths(result, new)
-        covered.append([inside[new[:, 3] == side].mean() for side in (0, 1)])
-    assert np.mean(covered, axis=0) == pytest.approx([0.9, 0.9], abs=0.03), covered
+        miss, width = result.predict(new) - new[:, 0], widths(result, new)
+        chance = norm.cdf(width, miss, noise(new)) - norm.cdf(-width, miss, noise(new))
+        covered.append([chance[new[:, 3] == side].mean() for side in (0, 1)])
+    for side, deviation in enumerate((0.5, 2.5)):
+        ideal = coverage_by_chance(deviation, pooled=np.hypot(0.5, 2.5) / np.sqrt(2), rows=40)
+        found = np.array(covered)[:, side]
+        low, high = np.quantile(ideal, [0.0005, 0.9995])
+        assert low < found.min() <= found.max() < high, found
+        assert found.mean() == pytest.approx(ideal.mean(), abs=3 * ideal.std() / np.sqrt(10))
     middle, far = widths(result, np.array([[0.0] * 6, [100, *[0] * 5]]))
     assert far > 2 * middle

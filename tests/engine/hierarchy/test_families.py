@@ -169,13 +169,48 @@ def test_the_poisson_lasso_is_statsmodels():
     np.testing.assert_allclose([ours.intercept, *ours.coefficients], theirs, atol=2e-3)
 
 
-@pytest.mark.parametrize("dispersion", [0.001, 0.3, 4.0])
+SCALE_ERROR = 2 * 1.645 * stats.norm.pdf(1.645) / np.sqrt(2 * 1300)
+"""The standard error of a 90% interval's coverage, if its scale is estimated from 1,300 rows."""
+
+
+@pytest.mark.parametrize("dispersion", [0.001, 0.3, 1.0, 4.0])
 def test_a_counts_interval_is_the_negative_binomials(dispersion):
     mean = np.geomspace(0.001, 1e5, 60)
-    ours = FAMILIES["poisson"].interval(np.log(mean), np.zeros(60), dispersion, 0.9)
-    theirs = stats.nbinom(1 / dispersion, 1 / (1 + dispersion * mean)).interval(0.9)
-    np.testing.assert_array_equal(np.array(ours)[:, mean < 30], np.array(theirs)[:, mean < 30])
-    assert (np.abs(np.array(ours) - theirs) <= 0.05 * theirs[1] + 1).all()
+    lower, upper = FAMILIES["poisson"].interval(np.log(mean), np.zeros(60), dispersion, 0.9)
+    theirs = stats.nbinom(1 / dispersion, 1 / (1 + dispersion * mean))
+    exact = np.array(theirs.interval(0.9))
+    np.testing.assert_array_equal(np.array([lower, upper])[:, mean < 30], exact[:, mean < 30])
+    # Large counts' quantiles are Wilson and Hilferty's. A tail may be too large by half of what
+    # estimating the dispersion costs anyway, and too small by one count and that approximation's
+    # own error, which is largest for an exponential.
+    exponential = np.linspace(0, 9, 999)
+    own = stats.norm.cdf(np.cbrt(exponential), 8 / 9, 1 / 3) - stats.expon.cdf(exponential)
+    for tail, step in (
+        (theirs.cdf(lower - 1), theirs.pmf(lower)),
+        (theirs.sf(upper), theirs.pmf(upper)),
+    ):
+        assert (tail < 0.05 + SCALE_ERROR / 2).all()
+        assert (tail + step > 0.05 - np.abs(own).max()).all()
+
+
+def test_a_counts_intervals_cover_new_counts():
+    covered = []
+    for seed in range(6):
+        rng, (made, _) = np.random.default_rng(seed), cohorts("poisson", seed)
+        truth = [np.exp(4 + 0.3 * each.x @ TRUTH) for each in made]
+        for each, mean in zip(made, truth, strict=True):
+            each.y[:] = rng.negative_binomial(1 / 0.3, 1 / (1 + 0.3 * mean))
+        result, x = run(made, "poisson"), made[0].x
+        se = result.row_scale.at(x.T.__getitem__, eta := result.predict(x))
+        lower, upper = FAMILIES["poisson"].interval(eta, se, result.dispersion, 0.9)
+        law = stats.nbinom(1 / 0.3, 1 / (1 + 0.3 * truth[0]))
+        covered.append(np.mean(law.cdf(upper) - law.cdf(lower - 1)))
+    # The dispersion is the nearest on a grid, whose steps of up to 2 put the scale off by up to
+    # 2^¼, and so the coverage by this much either way.
+    low, high = 2 * stats.norm.cdf(1.645 * 2 ** np.array([-0.25, 0.25])) - 1
+    assert low - 3 * SCALE_ERROR < min(covered) <= max(covered) < high + 3 * SCALE_ERROR
+    # Here the truth is on the grid, and a discrete interval holds at least its level.
+    assert 0.9 - 3 * SCALE_ERROR / np.sqrt(6) < np.mean(covered) < high
 
 
 def test_a_structure_holds_with_a_family():
