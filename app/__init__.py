@@ -1,5 +1,3 @@
 """The TransL2E service."""
 
-from transl2e import __version__
-
-__all__ = ["__version__"]
+from transl2e import __version__ as __version__

@@ -1,5 +1,3 @@
 """A released import path of `app.storage.db`."""
 
-from app.storage.db import Database
-
-__all__ = ["Database"]
+from app.storage.db import Database as Database

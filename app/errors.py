@@ -1,19 +1,6 @@
 """Every failure that the service reports: the library's, and those that only a service has."""
 
-from transl2e.core.problems import Invalid, Problem, TooLarge
-
-__all__ = [
-    "Conflict",
-    "Forbidden",
-    "Invalid",
-    "NotFound",
-    "Problem",
-    "StorageFull",
-    "TooLarge",
-    "TooManyRequests",
-    "Unauthorized",
-    "Unavailable",
-]
+from transl2e.core.problems import Invalid as Invalid, Problem as Problem, TooLarge as TooLarge
 
 
 class NotFound(Problem):

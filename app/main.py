@@ -15,8 +15,7 @@ from app.pages import routes as pages
 from app.reports import routes as reports
 from app.settings import Settings
 from app.storage.db import Database
-from app.web import docs
-from app.web import routes as operations
+from app.web import docs, routes as operations
 
 # Routes are tried in this order, so those called most come first.
 ROUTERS = (

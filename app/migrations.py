@@ -1,5 +1,3 @@
 """A released import path of `app.storage.migrations`."""
 
-from app.storage.migrations import open_database
-
-__all__ = ["open_database"]
+from app.storage.migrations import open_database as open_database

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tests.tables import predicted
 from transl2e.design.arrays import Arrays, build_arrays
 from transl2e.design.cohorts import resolve_cohorts
 from transl2e.design.plan import make_plan
@@ -86,5 +87,5 @@ def checked(frame, target="home", **fields):
 
 def excess(predictor, new):
     """The root mean squared error on new rows, over the best possible."""
-    predictions, _ = predictor.predict_table(as_table(new))
+    predictions, _ = predicted(predictor, as_table(new))
     return np.sqrt(np.mean((predictions - new.y) ** 2)) / NOISE

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from app.models.service import open_model
+from transl2e.models import views
+
 TRUTH = {"x1": 2.0, "x2": -1.0, "x3": 0.0}
 
 
@@ -85,3 +88,10 @@ def assert_refused(answer, code, *words, status=422):
     problem = answer.json()
     assert problem["code"] == code, problem
     assert all(word in problem["detail"] for word in words), problem
+
+
+def report_parts(client, ref):
+    """The stored model, its selection, its diagnostics and its effects."""
+    with open_model(client.db, ref=ref) as (summary, sections):
+        rest = views.selection_of(sections), views.diagnostics_of(sections)
+        return views.model_of(summary, sections), *rest, views.effects_of(sections, 0.95)

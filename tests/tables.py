@@ -48,3 +48,8 @@ def parquet(frame, **keywords):
     out = io.BytesIO()
     frame.write_parquet(out, **keywords)
     return out.getvalue()
+
+
+def predicted(predictor, table):
+    warnings = []
+    return predictor.predict(predictor.read(table, warnings), table.n_rows), warnings

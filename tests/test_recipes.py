@@ -78,7 +78,7 @@ def test_a_family_is_one_file_and_one_line(tmp_path):
 def test_a_term_is_one_file_and_an_entry(tmp_path):
     name, registry = re.findall("`(.*?)`", follow("A term", tmp_path))[:2]
     insert(tmp_path / registry, f"from .hinge import {name}", before="BENDS:")
-    insert(tmp_path / registry, f"    {name},", before="    Curve,")
+    insert(tmp_path / registry, f"{name},", before="Curve, Pair")
     assert float(run(TERM, tmp_path)) < 0.05
 
 

@@ -4,30 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from transl2e.client.calls import Client
-    from transl2e.client.datasets import Dataset
-    from transl2e.client.errors import ApiError, ClientError, JobFailed, Unreachable, WaitTimeout
-    from transl2e.estimators import (
-        InvalidInput,
-        ModelWarning,
-        TargetKFold,
-        TransL2EClassifier,
-        TransL2ERegressor,
-        load,
-    )
-    from transl2e.schemas.base import Notice
-    from transl2e.schemas.comparisons import Comparison, ComparisonSummary
-    from transl2e.schemas.jobs import Job
-    from transl2e.schemas.models import (
-        Alias,
-        Effects,
-        Model,
-        ModelSummary,
-        Prediction,
-        Quality,
-        Selection,
-        Weight,
-    )
+    from transl2e.answers import *
+    from transl2e.client import Client
+    from transl2e.errors import *
+    from transl2e.estimators import *
 
 __version__ = "0.1.0"
 

@@ -1,70 +1,10 @@
 """A released import path of the answers in `transl2e.schemas`."""
 
-from transl2e.client.datasets import Dataset
-from transl2e.schemas.base import Answer, Item, Notice, Page
-from transl2e.schemas.comparisons import (
-    Comparison,
-    ComparisonSummary,
-    MethodScore,
-    Score,
-    SourceScore,
-)
-from transl2e.schemas.datasets import DatasetColumn as Column
-from transl2e.schemas.jobs import Job, JobError, JobProgress
-from transl2e.schemas.models import (
-    Alias,
-    CalibrationGroup,
-    ColumnEffect,
-    CurveBand,
-    Effects,
-    FittedCurve,
-    Interaction,
-    InteractionAxis,
-    Model,
-    ModelSummary,
-    Prediction,
-    Quality,
-    Selection,
-    SourceSelection,
-    Step,
-    TargetSelection,
-    Term,
-    ValidationCurve,
-    Weight,
-)
+from transl2e.client.datasets import Dataset as Dataset
+from transl2e.schemas.base import *
+from transl2e.schemas.comparisons import *
+from transl2e.schemas.datasets import DatasetColumn
+from transl2e.schemas.jobs import *
+from transl2e.schemas.models import *
 
-__all__ = [
-    "Alias",
-    "Answer",
-    "CalibrationGroup",
-    "Column",
-    "ColumnEffect",
-    "Comparison",
-    "ComparisonSummary",
-    "CurveBand",
-    "Dataset",
-    "Effects",
-    "FittedCurve",
-    "Interaction",
-    "InteractionAxis",
-    "Item",
-    "Job",
-    "JobError",
-    "JobProgress",
-    "MethodScore",
-    "Model",
-    "ModelSummary",
-    "Notice",
-    "Page",
-    "Prediction",
-    "Quality",
-    "Score",
-    "Selection",
-    "SourceScore",
-    "SourceSelection",
-    "Step",
-    "TargetSelection",
-    "Term",
-    "ValidationCurve",
-    "Weight",
-]
+Column = DatasetColumn

@@ -1,5 +1,3 @@
 """A released import path of `transl2e.client.transport`."""
 
-from transl2e.client.transport import Shape, Transport
-
-__all__ = ["Shape", "Transport"]
+from transl2e.client.transport import *

@@ -1,10 +1,9 @@
 from app.aliases import service
-from app.aliases.schemas import AliasRequest
 from app.web.context import DatabaseDep
 from app.web.paging import PagingDep
 from app.web.routing import allow_predict, make_router
 from transl2e.schemas.base import Page
-from transl2e.schemas.models import Alias
+from transl2e.schemas.models import Alias, AliasRequest
 
 router = make_router(prefix="/v1/aliases", tag="aliases")
 

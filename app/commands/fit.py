@@ -4,16 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from app.commands import fit_flags
 from app.commands.files import check_readable, check_writable, explaining
-from app.commands.fit_flags import (
-    Names,
-    OptionFlags,
-    RecipeFlags,
-    StructureFlags,
-    pairs,
-    request_fields,
-    split_names,
-)
+from app.commands.fit_flags import Names, pairs, split_names
 from app.commands.flags import ApiKey, AsJson, Reading, Url, grouped, stated
 from app.errors import Invalid
 
@@ -46,17 +39,10 @@ def fit(
     url: Url = None,
     api_key: ApiKey = None,
     *,
-    recipe: RecipeFlags,
-    options: OptionFlags,
-    option: Annotated[
-        Names,
-        typer.Option(
-            metavar="NAME=VALUE",
-            help="Any other option, such as debias=false.",
-            rich_help_panel="Model",
-        ),
-    ] = None,
-    structure: StructureFlags,
+    recipe: fit_flags.RecipeFlags,
+    options: fit_flags.OptionFlags,
+    option: fit_flags.OtherOptions = None,
+    structure: fit_flags.StructureFlags,
     reading: Reading,
 ) -> None:
     """Fit a model to a target, borrowing the rows of the sources that help."""
@@ -90,9 +76,7 @@ def fit(
                 others.insert(0, mine | split)
                 mine = datasets[0].where({**conditions, cohort: target})
             columns = {column.name for column in datasets[0].columns}
-            fields = request_fields(
-                recipe, structure, options, other_options=option, columns=columns
-            )
+            fields = fit_flags.request_fields(recipe, structure, options, option, columns=columns)
             model = client.fit(mine, others, response=response, on_progress=meter.follow, **fields)
             on_failure.pop_all()
 

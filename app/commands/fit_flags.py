@@ -5,6 +5,8 @@ import json
 from collections.abc import Collection
 from typing import Annotated, Any
 
+import typer
+
 from app.commands.flags import Flags, stated
 from app.errors import Invalid
 from transl2e.schemas.fits import FitRequest
@@ -21,14 +23,13 @@ RecipeFlags = Annotated[
         renamed={"response_transform": "transform"},
     ),
 ]
-_RARE_OPTIONS = OptionsRequest.model_fields.keys() - {
-    "preset",
-    "seed",
-    "folds",
-    "validate_",
-    "curves",
-}
+_COMMON = {"preset", "seed", "folds", "validate_", "curves"}
+_RARE_OPTIONS = OptionsRequest.model_fields.keys() - _COMMON
 OptionFlags = Annotated[dict[str, Any], Flags(OptionsRequest, "Model", without=_RARE_OPTIONS)]
+_OTHERS = "Any other option, such as debias=false."
+OtherOptions = Annotated[
+    Names, typer.Option(metavar="NAME=VALUE", help=_OTHERS, rich_help_panel="Model")
+]
 StructureFlags = Annotated[
     dict[str, Any],
     Flags(
@@ -44,8 +45,8 @@ def request_fields(
     recipe: dict[str, Any],
     structure: dict[str, Any],
     options: dict[str, Any],
-    *,
     other_options: Names,
+    *,
     columns: Collection[str],
 ) -> dict[str, Any]:
     """For a target that has these `columns`."""

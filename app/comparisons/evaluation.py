@@ -8,7 +8,6 @@ import numpy as np
 
 from app.comparisons.splits import Split, count_test_units, make_split, methods_of
 from app.errors import Problem
-from transl2e.core.arrays import Floats, Ints
 from transl2e.core.notices import Notice, ordered
 from transl2e.design.arrays import Arrays, build_arrays
 from transl2e.design.columns.encoding import Encoding
@@ -19,7 +18,7 @@ from transl2e.design.response import check_family
 from transl2e.design.structure import check_structure
 from transl2e.engine.families.base import Family
 from transl2e.engine.results import FitResult
-from transl2e.engine.spec import Cohort, FitError, Progress, Response
+from transl2e.engine.spec import Cohort, FitError, Floats, Ints, Progress, Response
 from transl2e.models.running import fit_arrays
 from transl2e.schemas.comparisons import Protocol
 from transl2e.schemas.recipe import Recipe
@@ -43,10 +42,6 @@ class Trial:
     failures: dict[str, str] = field(default_factory=dict)
     """Why a method gave no model."""
     notices: list[Notice] = field(default_factory=list)
-
-    @property
-    def observed(self) -> Floats:
-        return self.response.y
 
 
 @dataclass(frozen=True)

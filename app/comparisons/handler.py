@@ -31,7 +31,7 @@ def run(job: JobContext) -> Save:
     details = ComparisonDetails(
         request=request.model_dump() | {"methods": evaluation.methods},
         n_rows=evaluation.n_rows,
-        n_test=round(fmean(len(trial.observed) for trial in evaluation.trials)),
+        n_test=round(fmean(len(trial.response.y) for trial in evaluation.trials)),
         methods=scores.methods,
         baseline=scores.baseline,
         per_source=scores.per_source if request.per_source else None,

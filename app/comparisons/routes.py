@@ -1,13 +1,12 @@
 from fastapi import Response
 
 from app.comparisons import service
-from app.comparisons.schemas import ComparisonRequest
 from app.web.context import DatabaseDep, SettingsDep
 from app.web.idempotency import OnceDep
 from app.web.paging import PagingDep
 from app.web.routing import allow_predict, make_router
 from transl2e.schemas.base import Page
-from transl2e.schemas.comparisons import Comparison, ComparisonSummary
+from transl2e.schemas.comparisons import Comparison, ComparisonRequest, ComparisonSummary
 from transl2e.schemas.jobs import Job
 
 router = make_router(prefix="/v1/comparisons", tag="comparisons")

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from app.comparisons.evaluation import Evaluation
-from transl2e.core.arrays import Floats, Ints
 from transl2e.core.notices import Notice
 from transl2e.design import holdout
-from transl2e.engine.spec import FitError
+from transl2e.engine.spec import FitError, Floats, Ints
 from transl2e.schemas.comparisons import MethodScore, Score, SourceScore
 
 _LARGEST_ERROR = 1e70

@@ -7,7 +7,6 @@ from pydantic import BaseModel
 from sqlalchemy import delete, select
 
 from app.comparisons import orm
-from app.comparisons.schemas import ComparisonRequest
 from app.comparisons.splits import count_test_units, methods_of
 from app.errors import NotFound
 from app.fits.service import check_request, queue
@@ -18,7 +17,7 @@ from app.web.paging import Paging, fetch_page
 from transl2e.core.names import quote
 from transl2e.design.holdout import target_units
 from transl2e.schemas.base import Page
-from transl2e.schemas.comparisons import Comparison, ComparisonSummary
+from transl2e.schemas.comparisons import Comparison, ComparisonRequest, ComparisonSummary
 
 FORMAT_VERSION = 1
 

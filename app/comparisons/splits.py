@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.errors import Invalid
-from transl2e.core.arrays import Bools, Ints
 from transl2e.design.holdout import training_rows, with_events
 from transl2e.design.plan import CohortSet, Plan, fewest_target_rows
 from transl2e.design.structure import suits
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.registry import METHODS
-from transl2e.engine.spec import MIN_TARGET_ROWS, Response
+from transl2e.engine.spec import MIN_TARGET_ROWS, Bools, Ints, Response
 from transl2e.schemas.comparisons import Protocol
 from transl2e.schemas.recipe import Recipe
 from transl2e.tables.table import Part

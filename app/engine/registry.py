@@ -1,5 +1,3 @@
 """A released import path of `transl2e.engine.registry`."""
 
-from transl2e.engine.registry import METHODS, STRUCTURES, MethodKind, StructureKind
-
-__all__ = ["METHODS", "STRUCTURES", "MethodKind", "StructureKind"]
+from transl2e.engine.registry import *

@@ -9,12 +9,12 @@ from sqlalchemy.orm import aliased
 
 from app.datasets.orm import Dataset
 from app.datasets.tables import open_table
-from app.fits.schemas import DataRequest, FitRequest
 from app.settings import Settings
 from app.storage.db import Database
 from transl2e.core.notices import Notice, of_datasets
 from transl2e.design.cohorts import resolve_cohorts
 from transl2e.design.plan import Choice, CohortSet
+from transl2e.schemas.fits import DataRequest, FitRequest
 
 
 class FitPayload(BaseModel):

@@ -1,10 +1,10 @@
 from fastapi import Response
 
 from app.fits import service
-from app.fits.schemas import FitRequest
 from app.web.context import DatabaseDep, SettingsDep
 from app.web.idempotency import OnceDep
 from app.web.routing import make_router
+from transl2e.schemas.fits import FitRequest
 from transl2e.schemas.jobs import Job
 
 router = make_router(prefix="/v1/fits", tag="fits")

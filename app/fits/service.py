@@ -7,7 +7,6 @@ from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
 from app.fits.inputs import FitPayload, open_cohorts
-from app.fits.schemas import DataRequest, FitRequest
 from app.jobs.service import accepted, enqueue
 from app.settings import Settings
 from app.storage.db import Database
@@ -16,6 +15,7 @@ from transl2e.design.arrays import check_arrays
 from transl2e.design.plan import AUTO, Plan, make_plan
 from transl2e.design.response import check_family
 from transl2e.design.structure import check_structure
+from transl2e.schemas.fits import DataRequest, FitRequest
 
 
 def submit_fit(db: Database, *, settings: Settings, once: Once, request: FitRequest) -> Response:

@@ -6,7 +6,7 @@ from sqlalchemy import select
 
 from app.datasets.orm import Dataset
 from app.models.service import find_model
-from app.models.storage import read_section
+from app.models.storage import open_sections
 from app.storage.db import Database
 
 
@@ -15,7 +15,7 @@ def table_columns(db: Database, model_id: str) -> frozenset[str]:
     """Of a table that has been deleted, only the response is still known."""
     with db.read() as session:
         model = find_model(session, ref=model_id)
-        request = read_section(session, model, "details")["request"]
+        request = open_sections(session, model)["details"]["request"]
         ids = {cohort["dataset"] for cohort in (request["target"], *request["sources"])}
         tables = session.scalars(select(Dataset.columns).where(Dataset.id.in_(ids)))
         return frozenset((model.response, *(each["name"] for table in tables for each in table)))

@@ -13,6 +13,7 @@ from app.web.paging import PagingDep
 from app.web.responses import JsonResponse
 from app.web.routing import allow_predict, make_router
 from app.web.uploads import receive_upload
+from transl2e.models import views
 from transl2e.models.weights import WeightFilter
 from transl2e.schemas.base import Page
 from transl2e.schemas.models import (
@@ -139,7 +140,7 @@ def export_model(
 @allow_predict
 def get_selection(model_id: str, db: DatabaseDep) -> Selection:
     """How much of each source the model used."""
-    return service.get_selection(db, ref=model_id)
+    return service.view(db, ref=model_id, of=views.selection_of)
 
 
 @router.get("/{model_id}/effects")
@@ -150,7 +151,7 @@ def get_effects(
     level: Annotated[float, Query(gt=0, lt=1, description="The intervals' coverage.")] = 0.95,
 ) -> Effects:
     """Which columns matter to the target, and how surely their effects are known."""
-    return service.get_effects(db, ref=model_id, level=level)
+    return service.view(db, ref=model_id, of=partial(views.effects_of, level=level))
 
 
 @router.get("/{model_id}/quality")

@@ -1,7 +1,8 @@
 """Reading and deleting stored models. A `ref` is a model's id or an alias."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session, selectinload
@@ -18,7 +19,9 @@ from transl2e.models import views
 from transl2e.models.packing import Sections
 from transl2e.models.prediction.serving import Served
 from transl2e.schemas.base import Page
-from transl2e.schemas.models import Diagnostics, Effects, Model, ModelSummary, Quality, Selection
+from transl2e.schemas.models import Model, ModelSummary, Quality
+
+Answer = TypeVar("Answer")
 
 _ALIASED = select(orm.Alias.model_id).where(orm.Alias.name == bindparam("ref")).scalar_subquery()
 _BY_REF = select(orm.Model).where(orm.Model.id == func.coalesce(_ALIASED, bindparam("ref")))
@@ -63,14 +66,9 @@ def load_served(db: Database, *, ref: str) -> Served:
         return views.served_of(summary, sections)
 
 
-def get_selection(db: Database, *, ref: str) -> Selection:
+def view(db: Database, *, ref: str, of: Callable[[Sections], Answer]) -> Answer:
     with open_model(db, ref=ref) as (_, sections):
-        return views.selection_of(sections)
-
-
-def get_effects(db: Database, *, ref: str, level: float) -> Effects:
-    with open_model(db, ref=ref) as (_, sections):
-        return views.effects_of(sections, level)
+        return of(sections)
 
 
 def get_quality(db: Database, *, ref: str) -> Quality:
@@ -82,11 +80,6 @@ def get_quality(db: Database, *, ref: str) -> Quality:
             f"The quality of model {summary.id} was not measured. Fit it with options.validate.",
         )
     return quality
-
-
-def get_diagnostics(db: Database, *, ref: str) -> Diagnostics:
-    with open_model(db, ref=ref) as (_, sections):
-        return views.diagnostics_of(sections)
 
 
 def delete_model(db: Database, *, ref: str) -> None:

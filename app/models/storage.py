@@ -13,7 +13,7 @@ from app.models import orm
 from app.storage.blobs.store import get_blob, put_blob
 from app.storage.db import Database, new_id, utcnow
 from transl2e.models.packed import PackedModel
-from transl2e.models.packing import FORMAT_VERSION, Section, Sections
+from transl2e.models.packing import FORMAT_VERSION, Sections
 
 
 def insert_model(
@@ -40,10 +40,6 @@ def detached_sections(db: Database, model: orm.Model) -> Sections:
             return get_blob(session, blob_id, start, stop)
 
     return _sections(model, fetch)
-
-
-def read_section(session: Session, model: orm.Model, name: Section) -> Any:
-    return open_sections(session, model)[name]
 
 
 def _sections(model: orm.Model, fetch: Callable[[int, int], bytes]) -> Sections:

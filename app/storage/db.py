@@ -11,8 +11,16 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import orjson
-from sqlalchemy import DateTime, Dialect, Engine, MetaData, Text, TypeDecorator, event
-from sqlalchemy import create_engine as sa_create_engine
+from sqlalchemy import (
+    DateTime,
+    Dialect,
+    Engine,
+    MetaData,
+    Text,
+    TypeDecorator,
+    create_engine,
+    event,
+)
 from sqlalchemy.orm import DeclarativeBase, Session
 
 from app.errors import Unavailable
@@ -169,12 +177,10 @@ class Database:
         # Parameters hold users' data, which must stay out of error messages.
         common = {"hide_parameters": True, "pool_size": settings.database_connections}
         if not self.postgres:
-            return sa_create_engine(
-                self.url, creator=self.connect_sqlite, max_overflow=-1, **common
-            )
+            return create_engine(self.url, creator=self.connect_sqlite, max_overflow=-1, **common)
         from app.storage.postgres import Connection
 
-        engine = sa_create_engine(
+        engine = create_engine(
             self.url, max_overflow=0, pool_timeout=self.timeout, pool_pre_ping=True, **common
         )
 

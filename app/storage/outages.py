@@ -4,8 +4,7 @@ import errno
 import sqlite3
 import sys
 
-from sqlalchemy.exc import DBAPIError
-from sqlalchemy.exc import TimeoutError as PoolTimeout
+from sqlalchemy.exc import DBAPIError, TimeoutError as PoolTimeout
 
 from app.errors import Problem, StorageFull, Unavailable
 

@@ -11,12 +11,10 @@ from sklearn.linear_model import RidgeCV
 from app.errors import Invalid
 from app.studies.real import read_file
 from app.studies.replicates import Record
-from transl2e.core.arrays import Floats
 from transl2e.design.arrays import Arrays, build_arrays
 from transl2e.design.columns.matrices import design_matrices, learn_encoding
 from transl2e.design.plan import CohortSet, make_plan
-from transl2e.engine.options import Options
-from transl2e.engine.spec import TARGET
+from transl2e.engine.spec import TARGET, Floats, Options
 from transl2e.models.running import fit_arrays
 from transl2e.schemas.recipe import Recipe
 from transl2e.tables.grouping import split_rows

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from app.comparisons.evaluation import evaluate
-from app.comparisons.schemas import ComparisonRequest
 from app.errors import Invalid
 from app.studies.replicates import Record
 from transl2e.design.cohorts import resolve_cohorts
+from transl2e.schemas.comparisons import ComparisonRequest
 from transl2e.tables.grouping import split_rows
 from transl2e.tables.reader import read_table
 from transl2e.tables.table import Table
@@ -97,10 +97,10 @@ def compare(setting: str, path: Path, request: ComparisonRequest) -> list[Record
     for trial in evaluate(cohorts, request, request).trials:
         where: Record = {"setting": setting, "seed": request.options.seed}
         for method, each in (trial.predictions | {"target's mean": trial.baseline}).items():
-            mse = float(np.mean((trial.observed - each) ** 2))
+            mse = float(np.mean((trial.response.y - each) ** 2))
             records.append(where | {"method": method, "mse": mse})
         for source, each in trial.source_predictions.items():
-            mse = float(np.mean((trial.observed - each) ** 2))
+            mse = float(np.mean((trial.response.y - each) ** 2))
             record: Record = {**where, "source": source, "mse": mse}
             record["kept"] = trial.proportions["trans_l2e"][source]
             for method in ("trans_glm", "trans_qr"):

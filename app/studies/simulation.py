@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from transl2e.core.arrays import Bools, Floats
-from transl2e.engine.spec import TARGET, Cohort
+from transl2e.engine.spec import TARGET, Bools, Cohort, Floats
 
 SIGNALS = 10
 SHIFTED = 30

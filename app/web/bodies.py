@@ -39,8 +39,7 @@ def parse_json(body: bytes, *, max_depth: int) -> Any:
     except orjson.JSONDecodeError as error:
         where = f"{error.msg}, at line {error.lineno}, column {error.colno}"
         raise Invalid(
-            "malformed_json",
-            f"The body is not valid JSON: {where if body else 'it is empty'}.",
+            "malformed_json", f"The body is not valid JSON: {where if body else 'it is empty'}."
         ) from None
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from app.comparisons import evaluation
-from app.comparisons.schemas import ComparisonRequest
 from app.comparisons.scores import score, standard_error
 from tests.fitting import by_site, sites
 from transl2e.design.cohorts import resolve_cohorts
 from transl2e.engine.spec import FitError
 from transl2e.models import running
+from transl2e.schemas.comparisons import ComparisonRequest
 from transl2e.tables.reader import read_table
 
 
@@ -85,7 +85,7 @@ def test_a_held_out_code_does_not_decide_the_comparison():
     table = sites()
     table.loc[5, "x1"] = 999
     found = evaluate(table, methods=["pooled_l2e"], splits=12)
-    assert any(table.y[5] in trial.observed for trial in found.trials)
+    assert any(table.y[5] in trial.response.y for trial in found.trials)
     scores = score(found)
     assert scores.methods[0].mse < 1
     assert "'x1' has 999 in row 5" in scores.notices[0].message

@@ -2,8 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from app.studies.simulation import Design, simulate
 from tests.engine.problems import assert_lasso_optimal, contaminated, family, sparse_truth

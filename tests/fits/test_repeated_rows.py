@@ -6,7 +6,6 @@ import pytest
 import statsmodels.api as sm
 
 from app.comparisons.evaluation import evaluate
-from app.comparisons.schemas import ComparisonRequest
 from app.comparisons.scores import score
 from tests.fitting import assert_refused, by_site, fit, get, upload, warned
 from transl2e.design.arrays import build_arrays
@@ -20,6 +19,7 @@ from transl2e.engine.registry import METHODS
 from transl2e.engine.spec import Cohort
 from transl2e.engine.task import Task
 from transl2e.models.running import fit_arrays
+from transl2e.schemas.comparisons import ComparisonRequest
 from transl2e.tables.reader import read_table
 
 SLOPES = np.array([3.0, 2, -2, 1, 0, 0, 0])

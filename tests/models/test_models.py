@@ -22,7 +22,7 @@ from tests.fitting import (
     weights,
 )
 from transl2e.engine.results import Step
-from transl2e.models import record
+from transl2e.models import record, views
 from transl2e.models.packing import FORMAT_VERSION
 from transl2e.models.weights import CHUNK_ROWS
 
@@ -126,7 +126,7 @@ def test_csv_holds_every_row_and_no_formula(client):
 def test_diagnostics_hold_what_a_report_draws(client, table):
     request = by_site(upload(client, table), structure={"kind": "isotonic", "along": "x1"})
     model = fit(client, request)
-    found = service.get_diagnostics(client.db, ref=model["id"])
+    found = service.view(client.db, ref=model["id"], of=views.diagnostics_of)
     assert (found.rows, found.observed) == (list(range(40)), table.y[:40].tolist())
     assert found.fitted == pytest.approx(predict(client, model, table[:40])["predictions"])
     assert found.along == pytest.approx(table.x1[:40].tolist())

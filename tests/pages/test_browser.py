@@ -79,7 +79,15 @@ def test_hostile_names_stay_text_from_the_table_to_the_spreadsheet(browser, url,
         assert steps.fits_the_screen(page)
         assert page.locator("main :is(img, script, b)").count() == 0
         request = submit(page)
-        assert request.keys() == {"name", "method", "response", "target", "sources", "exclude"}
+        assert request.keys() == {
+            "name",
+            "method",
+            "response",
+            "family",
+            "target",
+            "sources",
+            "exclude",
+        }
         assert (request["method"], request["exclude"]) == ("auto", [LONG])
         assert request["target"]["where"] == {group: "<b>north</b>"}
 

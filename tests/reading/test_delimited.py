@@ -8,8 +8,7 @@ import re
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from tests.tables import codes, columns, read, refusal
 from transl2e.tables.options import Limits

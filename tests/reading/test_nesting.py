@@ -1,8 +1,7 @@
 import json
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from app.errors import Invalid
 from transl2e.tables.formats.json.nesting import NestingCheck, check_nesting

@@ -13,8 +13,8 @@ from tests.releases.outcomes import coefficients, nearly, outcome
 
 pytestmark = [pytest.mark.database, pytest.mark.parametrize("release", RELEASES, ids=str)]
 
-REVISED = {"3e2b239": {"trans_l2e_plus"}}
-"""Methods that were rebuilt after a release. Its models stay as they are, but a new fit differs."""
+REVISED = {"3e2b239": {"trans_l2e_plus"}, "e1452b1": {"auto", "trans_l2e_plus"}}
+"""Our own methods that changed after a release. Stored models stay, but new fits differ."""
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 from app.models import service
 from tests.browsers import DESKTOP, PHONE, chromium, visit
-from tests.fitting import by_site, fit, separately, sites, upload
+from tests.fitting import by_site, fit, report_parts, separately, sites, upload
 from transl2e.reports.model_page import render_model
 from transl2e.schemas.models import ColumnEffect, CurveBand, Interaction, InteractionAxis
 
@@ -82,10 +82,8 @@ def test_five_thousand_features(browser, shared_server, client, tmp_path):
     )
 
     # The same model as a dense fit would leave it, with no coefficient at zero.
-    model = service.get_model(client.db, ref=ref)
+    model, *rest, effects = report_parts(client, ref)
     model.coefficients = dict(zip(model.coefficients, rng.standard_normal(5000), strict=True))
-    rest = (get(client.db, ref=ref) for get in (service.get_selection, service.get_diagnostics))
-    effects = service.get_effects(client.db, ref=ref, level=0.95)
     for rank, column in enumerate(effects.columns, 1):
         column.importance, column.terms[0].estimate = 1 / rank, model.coefficients[column.column]
     saved = tmp_path / "dense.html"
@@ -98,9 +96,7 @@ def test_five_thousand_features(browser, shared_server, client, tmp_path):
 def test_forty_curves_and_twelve_pairs_with_awkward_names(browser, shared_server, client, tmp_path):
     http, rng = shared_server.http, np.random.default_rng(0)
     ref = fit(http, by_site(upload(http, sites())), method="auto")["id"]
-    getters = (service.get_model, service.get_selection, service.get_diagnostics)
-    model, *rest = (get(client.db, ref=ref) for get in getters)
-    effects = service.get_effects(client.db, ref=ref, level=0.95)
+    model, *rest, effects = report_parts(client, ref)
     names, knots = [*NAMES, LONG, *(f"dose {k}" for k in range(34))], [*range(0, 90_000, 10_000)]
     for name in names:
         values = 1e5 * rng.standard_normal(9)

@@ -9,13 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from app.models import service
 from tests.fitting import (
     assert_refused,
     by_site,
     cohort,
     fit,
     get,
+    report_parts,
     selection,
     separately,
     sites,
@@ -150,12 +150,11 @@ class TestTheReadersQuestions:
 
     def test_a_model_without_importance_is_not_ranked(self, client):
         ref = fit(client, by_site(upload(client, sites())))["id"]
-        getters = (service.get_model, service.get_selection, service.get_diagnostics)
-        effects = service.get_effects(client.db, ref=ref, level=0.95)
+        *rest, effects = report_parts(client, ref)
         effects.columns.reverse()
         for column in effects.columns:
             column.importance = None
-        page = render_model(*(each(client.db, ref=ref) for each in getters), effects, None)
+        page = render_model(*rest, effects, None)
         assert "matters most" not in page
         assert "fit it again to see which matter most" in words(page, "finding")
         assert re.search(r"The columns in use .* x2 .* x1 ", words(page, "columns"))

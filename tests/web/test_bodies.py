@@ -6,8 +6,7 @@ from http.client import HTTPResponse
 
 import httpx
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from app.errors import Problem
 from app.web.multipart import FormReader

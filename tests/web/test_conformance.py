@@ -2,8 +2,7 @@
 
 import pytest
 import schemathesis
-from hypothesis import HealthCheck, Phase, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, Phase, given, settings, strategies as st
 from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
@@ -49,7 +48,7 @@ def populate(http):
 def make_real(case, real):
     """Points a case at things that exist. Random ids would get no further than a 404."""
     case.path_parameters = {name: real[name] for name in case.path_parameters or {}}
-    if case.path.endswith("/values"):
+    if case.path.endswith(("/values", "/families")):
         case.query = {"column": "site"}
     if not isinstance(case.body, dict):
         return

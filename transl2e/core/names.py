@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import cached_property
+from typing import Literal
 
 TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][+-]?[0-9]{1,3})?")
@@ -13,6 +14,7 @@ _DIGITS = re.compile(r"([0-9]+)")
 _LONGEST_QUOTE = 80
 
 Value = str | float | bool
+ColumnType = Literal["number", "text", "boolean", "date"]
 
 
 def fold(name: str) -> str:

@@ -5,13 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from transl2e.core.arrays import Bools, Ints
 from transl2e.core.names import Levels, quote, quote_all, spell
 from transl2e.core.notices import Notice, gathered
 from transl2e.core.problems import Invalid
 from transl2e.design.naming import Candidate, name_sources
 from transl2e.design.plan import CohortSet
-from transl2e.engine.spec import TARGET
+from transl2e.engine.spec import TARGET, Bools, Ints
 from transl2e.schemas.base import Value
 from transl2e.schemas.fits import DataRequest, SourceRequest, TargetRequest
 from transl2e.tables.grouping import rows_where, spelling_warnings, split_rows

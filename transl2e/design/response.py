@@ -47,21 +47,17 @@ def check_family(recipe: Recipe, methods: Iterable[str]) -> None:
     for method in methods:
         if not (family.linear or METHODS[method].families):
             fault = f"{method} fits only a quantity. For the family {name}, use the method auto"
-            raise Invalid(
-                "invalid_family", f"{fault}, or its baselines target_lasso and trans_glm."
-            )
+            advice = "or its baselines target_lasso and trans_glm"
+            raise Invalid("invalid_family", f"{fault}, {advice}.")
     if not family.linear and recipe.response_transform != "none":
         raise Invalid(
             "invalid_family",
             f"The family {name} has a scale of its own, so it takes no response_transform. "
             f"Remove {quote(recipe.response_transform)}.",
         )
-    for owner in FAMILIES.values():
-        for own in owner.fields:
-            if getattr(recipe, own) is not None and own not in family.fields:
-                raise Invalid(
-                    "invalid_family", f"`{own}` needs the family {owner.name}, not {name}."
-                )
+    for own, owner in ((own, each.name) for each in FAMILIES.values() for own in each.fields):
+        if getattr(recipe, own) is not None and own not in family.fields:
+            raise Invalid("invalid_family", f"`{own}` needs the family {owner}, not {name}.")
 
 
 def read_response(
@@ -102,10 +98,8 @@ def read_companion(
     cohorts = Cohorts(parts)
     numbers = cohorts.variable(name).numbers("number")
     for part, span, y in zip(parts, cohorts.spans, responses, strict=True):
-        wrong = companion.faults(numbers[span], y)
-        _refuse(
-            wrong, numbers[span], part, name, companion.rule, "or leave it empty to drop the row"
-        )
+        wrong, advice = companion.faults(numbers[span], y), "or leave it empty to drop the row"
+        _refuse(wrong, numbers[span], part, name, companion.rule, advice)
     return [companion.convert(numbers[span]) for span in cohorts.spans]
 
 

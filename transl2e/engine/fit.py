@@ -10,33 +10,20 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from transl2e.core.notices import Notice
 from transl2e.engine import scarcity
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.families.base import Family
 from transl2e.engine.intervals import thinned
-from transl2e.engine.methods.single_l2e import unused
 from transl2e.engine.options import Options
 from transl2e.engine.paper.compiled import while_cached
 from transl2e.engine.paper.solver.ridged import WIDE
 from transl2e.engine.registry import GAUSSIAN, METHODS, STRUCTURES
-from transl2e.engine.results import CohortResult, FitResult, Step
-from transl2e.engine.scale import Spread
+from transl2e.engine.results import FitResult, Notice
 from transl2e.engine.spec import MIN_TARGET_ROWS, TARGET, Cohort, FitError, Progress, StructureSpec
 from transl2e.engine.task import Task
 from transl2e.engine.workers import Workers
 
 _LASSO, _DEFAULTS = StructureSpec(), Options()
-_CONSTANT = Notice(
-    "constant_response",
-    "The target's response is constant, overall or once a fold is held out, so the model is an "
-    "intercept alone.",
-)
-_TIED = Notice(
-    "tied_response",
-    "Many of the target's responses are the same value, so the noise was scaled from the others. "
-    "A linear model may describe such a response poorly.",
-)
 _UNCONVERGED = Notice(
     "not_converged",
     "A step stopped before it met the tolerance. Raise options.max_iter or options.tol.",
@@ -75,27 +62,6 @@ def _checked(cohort: Cohort, p: int, family: Family) -> Cohort:
     }:
         raise FitError(f"The family {family.name} takes no `{name}`.")
     return replace(cohort, x=x, y=y)
-
-
-def _intercept_only(task: Task) -> FitResult | None:
-    """The model for a target whose response leaves some fold nothing to learn from."""
-    y = task.target.y
-    level = float(np.sort(y)[len(y) // 2])
-    odd = y != level
-    if 2 * odd.sum() >= len(y) or len(set(task.rows(task.target).folds[odd])) > 1:
-        return None
-    zeros = np.zeros(task.target.x.shape[1])
-    return FitResult(
-        intercept=level,
-        coefficients=zeros,
-        precision=None,
-        converged=True,
-        steps=(Step("fit", level, zeros, None, True, None),),
-        target=CohortResult(task.target.name, np.ones(len(y), np.bool_), 1.0 - odd, outlier=odd),
-        sources=tuple(map(unused, task.sources)),
-        holdout_errors=np.zeros(int((~odd).sum())),
-        warnings=(_CONSTANT,),
-    )
 
 
 def run(
@@ -139,13 +105,8 @@ def run(
             tuple(map(tuple, categories)),
             FAMILIES[family],
         )
-        if not task.family.linear:
-            result = scarcity.level_only(task) or method(task)
-            notices = scarcity.warnings(task, result)
-        elif constant := _intercept_only(task):
-            result, notices = constant, []
-        else:
-            result, notices = method(task), [_TIED] if Spread.of(task.target.y).tied else []
+        result = scarcity.level_only(task) or method(task)
+        notices = scarcity.warnings(task, result)
     if target.units is not None and result.row_scale is None:
         result = replace(result, holdout_errors=thinned(result.holdout_errors, target.n_units))
     tables = (shape.values.ravel() for shape in result.shapes)

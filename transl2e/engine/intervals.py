@@ -42,16 +42,6 @@ class RowScale:
         flat = Shape((Points((0,), np.array([0.0, 1.0])),), np.full(2, -100.0))
         return cls(1.0, flat, (), deviation**2, ())
 
-    @property
-    def unit(self) -> float:
-        """The released name of `y_scale`."""
-        return self.y_scale
-
-    @property
-    def doubt(self) -> float:
-        """The released name of `variance`."""
-        return self.variance
-
     def at(self, features: Features, predictions: Floats) -> Floats:
         logs = self.trend.at(lambda _: predictions)
         variance = np.exp(sum((shift.at(features) for shift in self.shifts), logs)) + self.variance

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.engine.scale import Spread
-from transl2e.engine.spec import Cohort, Response
+from transl2e.engine.spec import Bools, Cohort, Floats, Ints, Response
 
 _CHUNK_CELLS = 4_000_000
 _FEWEST_IN_A_CHUNK = 256

@@ -1,14 +1,26 @@
-"""Yes/no and count responses that say too little: hardly an event, or classes that never mix."""
+"""Responses that say too little: a constant, hardly an event, or classes that never mix."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from transl2e.core.notices import Notice
 from transl2e.engine.intervals import RowScale
 from transl2e.engine.methods.single_l2e import unused
-from transl2e.engine.results import CohortResult, FitResult, Step
+from transl2e.engine.results import CohortResult, FitResult, Notice, Step
+from transl2e.engine.scale import Spread
 from transl2e.engine.task import Task
 
 _FEW = 1
+_CONSTANT = Notice(
+    "constant_response",
+    "The target's response is constant, overall or once a fold is held out, so the model is an "
+    "intercept alone.",
+)
+_TIED = Notice(
+    "tied_response",
+    "Many of the target's responses are the same value, so the noise was scaled from the others. "
+    "A linear model may describe such a response poorly.",
+)
 _SEPARATED = Notice(
     "separation",
     "The features separate the two classes perfectly, so the data set no upper limit on their "
@@ -18,26 +30,31 @@ _SEPARATED = Notice(
 
 
 def level_only(task: Task) -> FitResult | None:
-    """The model for rows among which, in all the cohorts, there is at most one event."""
-    family = task.family
-    if family.events(np.concatenate([c.y for c in task.cohorts])) > _FEW:
+    """For a quantity that leaves some fold nothing to learn from, or at most one event in all."""
+    y, family = task.target.y, task.family
+    target = CohortResult(task.target.name, np.ones(len(y), np.bool_))
+    if not family.linear:
+        if family.events(np.concatenate([cohort.y for cohort in task.cohorts])) > _FEW:
+            return None
+        scale = RowScale.constant((family.events(y) + 0.5) ** -0.5)
+        return replace(_flat(task, family.level(task.target.response), target), row_scale=scale)
+    level = float(np.sort(y)[len(y) // 2])
+    odd = y != level
+    if 2 * odd.sum() >= len(y) or len(set(task.rows(task.target).folds[odd])) > 1:
         return None
-    y, zeros = task.target.y, np.zeros(task.target.x.shape[1])
-    level = family.level(task.target.response)
-    return FitResult(
-        intercept=level,
-        coefficients=zeros,
-        precision=None,
-        converged=True,
-        steps=(Step("fit", level, zeros, None, True, None),),
-        target=CohortResult(task.target.name, np.ones(len(y), np.bool_)),
-        sources=tuple(map(unused, task.sources)),
-        holdout_errors=np.empty(0),
-        row_scale=RowScale.constant((family.events(y) + 0.5) ** -0.5),
-    )
+    flat = _flat(task, level, replace(target, weight=1.0 - odd, outlier=odd))
+    return replace(flat, holdout_errors=np.zeros(int((~odd).sum())), warnings=(_CONSTANT,))
+
+
+def _flat(task: Task, level: float, target: CohortResult) -> FitResult:
+    zeros, sources = np.zeros(task.target.x.shape[1]), tuple(map(unused, task.sources))
+    steps = (Step("fit", level, zeros, None, True, None),)
+    return FitResult(level, zeros, None, True, steps, target, sources, np.empty(0))
 
 
 def warnings(task: Task, result: FitResult) -> list[Notice]:
+    if task.family.linear:
+        return [_TIED] if Spread.of(task.target.y).tied and _CONSTANT not in result.warnings else []
     notices, family = [], task.family
     used = {source.name for source in result.sources if source.selected.any()}
     if (events := family.events(task.target.y)) <= _FEW:

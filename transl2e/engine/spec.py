@@ -5,11 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transl2e.core.arrays import Bools as Bools
-from transl2e.core.arrays import Floats as Floats
-from transl2e.core.arrays import Ints as Ints
-from transl2e.engine.options import Options as Options
-from transl2e.engine.options import Rule as Rule
+from transl2e.core.arrays import Bools as Bools, Floats as Floats, Ints as Ints
+from transl2e.engine.options import Options as Options, Rule as Rule
 
 Progress = Callable[[str, float], None]
 """Told the stage and the finished fraction of a fit, from any of the fit's threads."""

@@ -9,11 +9,10 @@ import numpy as np
 from transl2e.core.arrays import Floats, Ints
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.families.base import Family
-from transl2e.engine.options import Options
 from transl2e.engine.paper.structures.base import Structure
 from transl2e.engine.pool import Pool
 from transl2e.engine.registry import GAUSSIAN
-from transl2e.engine.spec import DEFAULT_FOLDS, Cohort, Progress, StructureSpec
+from transl2e.engine.spec import DEFAULT_FOLDS, Cohort, Options, Progress, StructureSpec
 from transl2e.engine.workers import Workers
 
 _WORTH_THREADS = 100_000

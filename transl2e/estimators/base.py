@@ -31,9 +31,7 @@ from transl2e.schemas.recipe import COLUMNS, ROLE, marked
 class TransL2E(Fitted):
     if TYPE_CHECKING:
 
-        def __init__(
-            self, cohort: str | int | None = None, target: Any = None, **parameters: Any
-        ) -> None: ...
+        def __init__(self, cohort: Any = None, target: Any = None, **parameters: Any) -> None: ...
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

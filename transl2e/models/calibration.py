@@ -3,18 +3,15 @@
 import numpy as np
 
 from transl2e.core.arrays import Floats
+from transl2e.schemas.models import CalibrationGroup
 
 _MOST_GROUPS, _GROUP_ROWS = 10, 10
 
 
-def calibration(y: Floats, means: Floats) -> list[dict[str, float]]:
+def calibration(y: Floats, means: Floats) -> list[CalibrationGroup]:
     """Groups of rows with similar `means`, of equal size and from the lowest up."""
     count = int(np.clip(len(y) // _GROUP_ROWS, min(2, len(y)), _MOST_GROUPS))
     return [
-        {
-            "predicted": float(means[rows].mean()),
-            "observed": float(y[rows].mean()),
-            "n_rows": len(rows),
-        }
+        CalibrationGroup(predicted=means[rows].mean(), observed=y[rows].mean(), n_rows=len(rows))
         for rows in np.array_split(np.argsort(means, kind="stable"), count)
     ]

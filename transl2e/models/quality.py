@@ -2,14 +2,11 @@
 
 import math
 from contextlib import closing
-from dataclasses import dataclass, replace
 from itertools import count
-from typing import Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.design.arrays import build_arrays
 from transl2e.design.columns.matrices import design_matrices
 from transl2e.design.holdout import standard_error, target_units, training_rows, with_events
@@ -18,10 +15,11 @@ from transl2e.design.response import INVERSES
 from transl2e.engine.families.base import Family
 from transl2e.engine.registry import METHODS
 from transl2e.engine.scale import Spread, clean_rows, median
-from transl2e.engine.spec import MIN_TARGET_ROWS, FitError, Progress, Response
+from transl2e.engine.spec import MIN_TARGET_ROWS, Bools, FitError, Floats, Ints, Progress, Response
 from transl2e.engine.workers import Workers
 from transl2e.models.calibration import calibration
 from transl2e.models.running import fit_arrays
+from transl2e.schemas.models import Quality
 from transl2e.schemas.recipe import Recipe
 
 FOLDS = 4
@@ -33,21 +31,6 @@ _FAR_Z = 2.0
 _ROUNDING = 1e-12
 _CRITICAL = 1.645
 """A gain of this many standard errors is passed by chance once in twenty times."""
-
-
-@dataclass(frozen=True)
-class Quality:
-    loss: float
-    loss_alone: float
-    loss_baseline: float
-    gain: float
-    gain_se: float
-    verdict: Literal["helped", "unclear", "hurt"]
-    typical_error: float
-    n_rows: int
-    n_outliers: int
-    calibration: list[dict[str, float]] | None = None
-    """For a family: the held-out rows in groups, each with its mean `predicted` and `observed`."""
 
 
 def _clean_mean(y: Floats) -> float:
@@ -98,7 +81,7 @@ def measure_quality(
             _losses(response, predictions, family),
         )
         quality = _judge(losses, scored, y - means, units)
-        return replace(quality, calibration=calibration(y[scored], means[scored]))
+        return quality.model_copy(update={"calibration": calibration(y[scored], means[scored])})
 
 
 def _bounded(losses: Floats, usual: Floats) -> tuple[Floats, Bools]:

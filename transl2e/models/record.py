@@ -11,7 +11,6 @@ from transl2e.engine.results import CohortResult, FitResult
 from transl2e.engine.shapes import Shape
 from transl2e.models.effects import summarise
 from transl2e.models.packing import Packer
-from transl2e.models.quality import Quality
 from transl2e.models.weights import pack_weights
 from transl2e.schemas.base import Notice
 from transl2e.schemas.fits import FitRequest
@@ -21,10 +20,9 @@ from transl2e.schemas.models import (
     Interaction,
     InteractionAxis,
     ModelDetails,
+    Quality,
     Selection,
-    SourceSelection,
     Step,
-    TargetSelection,
     ValidationCurve,
     WeightDensities,
 )
@@ -120,29 +118,19 @@ def _step(step: results.Step, names: tuple[str, ...], *, brief: bool) -> Step:
 
 
 def _selection(cohorts: list[CohortResult], dropped: list[int]) -> Selection:
-    target, *counts = (
-        TargetSelection(
-            name=cohort.name,
-            n_rows=len(cohort.selected),
-            n_dropped=n_dropped,
-            n_outliers=None if cohort.outlier is None else int(cohort.outlier.sum()),
-            contribution=cohort.contribution,
-        )
+    target, *sources = (
+        {
+            **vars(cohort),
+            "n_rows": len(cohort.selected),
+            "n_dropped": n_dropped,
+            "n_outliers": None if cohort.outlier is None else int(cohort.outlier.sum()),
+            "n_selected": (n_selected := int(cohort.selected.sum())),
+            "proportion": n_selected / max(len(cohort.selected), 1),
+            "transferable": n_selected > 0,
+        }
         for cohort, n_dropped in zip(cohorts, dropped, strict=True)
     )
-    sources = [
-        SourceSelection(
-            **count.model_dump(),
-            n_selected=(n_selected := int(source.selected.sum())),
-            n_drawn=source.n_drawn,
-            proportion=n_selected / max(count.n_rows, 1),
-            hellinger=source.hellinger,
-            transferable=n_selected > 0,
-            trust=source.trust,
-        )
-        for source, count in zip(cohorts[1:], counts, strict=True)
-    ]
-    return Selection(target=target, sources=sources)
+    return Selection.model_validate({"target": target, "sources": sources}, extra="ignore")
 
 
 def _diagnostics(plan: Plan, arrays: Arrays, result: FitResult) -> Diagnostics:

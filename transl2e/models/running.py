@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 from transl2e.design.arrays import Arrays
 from transl2e.engine.fit import fit
-from transl2e.engine.options import Options
 from transl2e.engine.results import FitResult
-from transl2e.engine.spec import Cohort, Progress
+from transl2e.engine.spec import Cohort, Options, Progress
 
 
 def fit_arrays(

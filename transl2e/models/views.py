@@ -36,11 +36,8 @@ def effects_of(sections: Sections, level: float) -> Effects:
 
 
 def quality_of(sections: Sections) -> Quality | None:
-    return (
-        Quality.model_validate(sections["quality"], extra="ignore")
-        if "quality" in sections
-        else None
-    )
+    stored = "quality" in sections
+    return Quality.model_validate(sections["quality"], extra="ignore") if stored else None
 
 
 def diagnostics_of(sections: Sections) -> Diagnostics:

@@ -167,7 +167,7 @@ def _in_order(model: Model) -> list[str]:
 def _calibration(model: Model, diagnostics: Diagnostics, quality: Quality | None) -> str | None:
     """Of held-out rows if there were any, and otherwise of the fitted ones."""
     if quality and quality.calibration:
-        groups = [group.model_dump() for group in quality.calibration]
+        groups = quality.calibration
     elif not family_of(model).linear and diagnostics.rows:
         clean = ~np.array(diagnostics.outlier or np.zeros(len(diagnostics.rows)), np.bool_)
         clean |= not clean.any()
@@ -176,9 +176,7 @@ def _calibration(model: Model, diagnostics: Diagnostics, quality: Quality | None
         )
     else:
         return None
-    predicted, observed, rows = (
-        np.array([group[name] for group in groups]) for name in ("predicted", "observed", "n_rows")
-    )
+    predicted, observed, rows = np.transpose([(g.predicted, g.observed, g.n_rows) for g in groups])
     variance = family_of(model).variance(predicted).clip(0)
     return plots.calibration(predicted, observed, 2 * np.sqrt(variance / np.maximum(rows, 1)))
 

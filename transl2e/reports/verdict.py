@@ -21,11 +21,7 @@ def uses_sources(method: str) -> bool:
     return method not in METHODS or METHODS[method].uses_sources
 
 
-def borrowing(
-    model: Model,
-    selection: Selection,
-    quality: Quality | None,
-) -> Finding:
+def borrowing(model: Model, selection: Selection, quality: Quality | None) -> Finding:
     if not selection.sources:
         return Finding("No source was given,", "so the model rests on the target alone.")
     if not uses_sources(model.method):

@@ -29,9 +29,7 @@ def one_of(names: Collection[str]) -> AfterValidator:
 
 
 class RequestModel(BaseModel):
-    """Built on first use, so that commands start sooner. FastAPI needs a route's body built."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
 class Answer(BaseModel):

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import ConfigDict, Field, model_validator
 
 from transl2e.schemas.base import Answer, Notice, RequestModel
+from transl2e.schemas.fits import EXAMPLES, DataRequest
 from transl2e.schemas.recipe import Method
 
 _FROM_MSE: Any = None
@@ -22,6 +23,14 @@ class Protocol(RequestModel):
     test_fraction: float = Field(0.2, gt=0, lt=1)
     per_source: bool = Field(
         False, description="Also score the target with each source's selected rows alone."
+    )
+
+
+class ComparisonRequest(Protocol, DataRequest):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{**EXAMPLES[0], "methods": ["trans_l2e", "target_lasso"], "splits": 10}]
+        }
     )
 
 

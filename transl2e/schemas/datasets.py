@@ -5,7 +5,7 @@ from typing import Annotated, Any, get_args
 
 from pydantic import Field
 
-from transl2e.core.kinds import ColumnType
+from transl2e.core.names import ColumnType
 from transl2e.schemas.base import Answer, Notice, listed
 
 

@@ -2,12 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import (
-    Field,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-)
+from pydantic import ConfigDict, Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from transl2e.schemas.base import Name, RequestModel, Text, Value
 from transl2e.schemas.recipe import Method, Recipe
@@ -28,6 +23,21 @@ def _or_else(expected: str) -> WrapValidator:
 Condition = Annotated[
     Value | Annotated[list[Value], Field(min_length=1, max_length=1000)] | None,
     _or_else("a string, number, boolean or null, or a list of 1 to 1,000 values"),
+]
+
+EXAMPLES: list[Any] = [
+    {
+        "name": "north",
+        "target": {"dataset": "DATASET_ID", "where": {"site": "north"}},
+        "sources": [{"dataset": "DATASET_ID", "split_by": "site"}],
+        "response": "y",
+    },
+    {
+        "target": {"dataset": "DATASET_ID"},
+        "sources": [{"dataset": "OTHER_DATASET_ID", "name": "clinic-b"}],
+        "response": "y",
+        "structure": {"kind": "isotonic", "along": "dose"},
+    },
 ]
 
 
@@ -62,6 +72,8 @@ class DataRequest(Recipe):
 
 
 class FitRequest(DataRequest):
+    model_config = ConfigDict(json_schema_extra={"examples": EXAMPLES})
+
     method: Method = Field(
         "trans_l2e",
         description="Pick `auto` for most tables: it finds curves and gives intervals. `trans_l2e` "

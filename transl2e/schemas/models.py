@@ -3,10 +3,10 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field
 
 from transl2e.engine.registry import FAMILY_KINDS, GAUSSIAN
-from transl2e.schemas.base import Answer, Notice, Transform, listed
+from transl2e.schemas.base import Answer, Name, Notice, RequestModel, Transform, listed
 
 
 class ValidationCurve(Answer):
@@ -244,6 +244,15 @@ class Diagnostics(Answer):
     outlier: list[bool] | None
     along: list[float] | None
     densities: list[WeightDensities]
+
+
+class AliasRequest(RequestModel):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"model_id": "MODEL_ID"}]})
+
+    model_id: Name = Field(
+        validation_alias=AliasChoices("model_id", "model"),
+        description="A model's id, or another alias of it.",
+    )
 
 
 class Alias(Answer):

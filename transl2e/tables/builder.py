@@ -11,8 +11,7 @@ from unicodedata import normalize
 import numpy as np
 import polars as pl
 
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import Names, quote
+from transl2e.core.names import ColumnType, Names, quote
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
 from transl2e.tables.cells.invalid import describe_invalid

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from transl2e.core.kinds import ColumnType
+from transl2e.core.names import ColumnType
 from transl2e.core.problems import TooLarge
 from transl2e.tables.registry import COMPRESSIONS, FORMATS, TEXT_FORMATS
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import quote, quote_all
+from transl2e.core.names import ColumnType, quote, quote_all
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
 from transl2e.tables.builder import Reading, Request

@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from transl2e.core.arrays import Bools, Floats, Ints
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import Names, quote, quote_all
+from transl2e.core.names import ColumnType, Names, quote, quote_all
 from transl2e.core.problems import Invalid
 
 

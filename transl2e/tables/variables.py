@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import Levels, quote, spell
+from transl2e.core.names import ColumnType, Levels, quote, spell
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
 from transl2e.tables.cells.columns import boolean_column, date_column, number_column

@@ -6,8 +6,7 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import spell
+from transl2e.core.names import ColumnType, spell
 from transl2e.design.columns.ranges import Range
 
 VERSION = 2

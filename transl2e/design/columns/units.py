@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from transl2e.core.arrays import Floats, Ints
 from transl2e.core.names import natural_key
 from transl2e.core.notices import Notice
-from transl2e.engine.spec import Cohort
+from transl2e.engine.spec import Cohort, Floats, Ints
 from transl2e.tables.table import Part
 from transl2e.tables.variables import Cohorts
 

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
-from transl2e.core.arrays import Bools, Floats
 from transl2e.engine.intervals import normal_reach
 from transl2e.engine.pool import Pool
-from transl2e.engine.spec import Response
+from transl2e.engine.spec import Bools, Floats, Response
 
 if TYPE_CHECKING:
     from transl2e.engine.families.noise import Noise

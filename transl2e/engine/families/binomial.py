@@ -7,13 +7,12 @@ a logistic regression.
 
 import numpy as np
 
-from transl2e.core.arrays import Bools, Floats
 from transl2e.core.notices import Notice
 from transl2e.engine.families.base import Family, Wording
 from transl2e.engine.families.noise import Noise, Scoring
 from transl2e.engine.intervals import normal_reach
 from transl2e.engine.pool import Pool
-from transl2e.engine.spec import Response
+from transl2e.engine.spec import Bools, Floats, Response
 
 RATES = np.array([0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25])
 BAR = 2.5

@@ -10,13 +10,12 @@ import math
 
 import numpy as np
 
-from transl2e.core.arrays import Floats, Ints
 from transl2e.engine.families.base import Family, Wording
 from transl2e.engine.families.noise import Noise, Predictions
 from transl2e.engine.pool import Pool
 from transl2e.engine.rare import missed_effects
 from transl2e.engine.scale import Spread, l2e_location_scale
-from transl2e.engine.spec import Response
+from transl2e.engine.spec import Floats, Ints, Response
 from transl2e.engine.terms.axes import Axis
 
 FREEDOMS = np.array([2, 2.5, 3, 4, 5, 7, 10, 15, 30, 200.0])
@@ -28,6 +27,8 @@ _SKEW_PULL = 60
 """And the skew of the target's noise on theirs by this many."""
 _FIRST_NOISE = 0.3
 """The share of the response's variance that is first taken for noise."""
+CAP = 9.0
+"""No row's squared error counts for more than this many variances."""
 _HUGE = 1e12
 _log_gamma = np.vectorize(math.lgamma)
 
@@ -59,6 +60,20 @@ class Gaussian(Family):
 
     def noise(self, pool: Pool) -> Noise:
         return StudentNoise(pool)
+
+
+def log_variance(
+    design: Floats, squares: Floats, noise: Floats, uncertainty: Floats, clean: Floats
+) -> Floats:
+    """Penalised Fisher scoring for errors whose variance is noise·exp(design·c) + uncertainty."""
+    found = np.zeros(design.shape[1])
+    for _ in range(6):
+        own = noise * np.exp((design @ found).clip(-6, 6))
+        share, z2 = own / (own + uncertainty), np.minimum(squares / (own + uncertainty), CAP)
+        matrix = (design.T * (clean * share**2)) @ design + 4 * np.eye(len(found))
+        score = (clean * share * (z2 - 1)) @ design - 4 * found
+        found += np.linalg.solve(matrix, score).clip(-2, 2)
+    return found
 
 
 def _density(squares: Floats, variance: Floats, freedom: Floats | float) -> Floats:
@@ -140,22 +155,15 @@ class StudentNoise(Noise):
             excess = (freedom + 1) / (freedom + z2) * z2
             self._fit_scales(self.clean * self._effective * share, excess)
         if trend is not None:
-            self._fit_shape(trend, *self._judge(squares, uncertainty))
+            design, base = np.insert(trend, 0, 1, axis=1), self.variances[pool.cohort]
+            found = log_variance(design, squares, base, uncertainty, self.clean)
+            self._shape = np.exp((trend @ found[1:]).clip(-4, 4))
         z2, _ = self._judge(squares, uncertainty)
         self.case_weights = np.where(self.clean > 1e-9, self.clean * freedom / (freedom + z2), 0)
         # Noisier rows are judged more kindly but weigh the same: the loss is the squared error,
         # and a model that is only roughly right must not neglect them.
         variances = self.scales * self._shape.mean() * (freedom + 3) / (freedom + 1)
         self.weight = self.case_weights * (freedom + 1) / freedom / variances[pool.cohort]
-
-    def _fit_shape(self, trend: Floats, z2: Floats, share: Floats) -> None:
-        """One scoring step for the log variance, as a smooth function of the prediction."""
-        freedom = self.freedom
-        curvature = trend.T * (self.clean * share**2 * freedom / (freedom + 3))
-        pull = (self.clean * share * ((freedom + 1) / (freedom + z2) * z2 - 1)) @ trend
-        matrix = curvature @ trend + 10 * np.eye(trend.shape[1])
-        logs = trend @ np.linalg.solve(matrix, pull + curvature @ np.log(self._shape))
-        self._shape = np.exp(logs.clip(-4, 4))
 
     def _fit_chance(self) -> None:
         pool, spoiled = self._pool, 1 - self.clean
@@ -188,7 +196,7 @@ class StudentNoise(Noise):
         factors = FREEDOMS / (FREEDOMS + 1.2) * (self.freedom + 1.2) / self.freedom
         clean = _density(squares, variance * factors[:, None], FREEDOMS[:, None])
         either = (1 - chance) * clean + chance * _contaminated(squares)
-        best = np.argmax(np.log(either).sum(axis=1) + 0.5 * np.log(FREEDOMS))
+        best = np.argmax(np.log(either).sum(axis=1))
         self.freedom, self.scales = float(FREEDOMS[best]), self.scales * factors[best]
 
     def log_likelihood(self, rows: Ints, errors: Floats) -> float:

@@ -7,12 +7,11 @@ variance, which has a multiple for each cohort, and assumes no more of them.
 
 import numpy as np
 
-from transl2e.core.arrays import Bools, Floats
 from transl2e.engine.families.base import Companion, Family, Wording
 from transl2e.engine.families.noise import Noise, Predictions, Scoring
 from transl2e.engine.intervals import normal_reach
 from transl2e.engine.pool import Pool
-from transl2e.engine.spec import Response
+from transl2e.engine.spec import Bools, Floats, Response
 
 EXTRAS = np.array([1e-4, 0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.8, 1.3, 2.2, 4, 8])
 """A negative binomial's variance is μ + extra·μ²."""

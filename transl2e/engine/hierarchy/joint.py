@@ -26,10 +26,8 @@ BUDGET = 0.01
 SPARSE_BAR, SPARSE_BUDGET = 0.8, 0.03
 """Where few lines are present, a term must be this likely, and more may be given up for it."""
 _LEVEL, _GAIN, _TERMS = 1, 2, 3
-SUPPORT = 1.0
-"""The log likelihood ratio at which a curve or a pair speaks for itself."""
 GAP_SUPPORT = 3.0
-"""And at which the target's own slopes may undo a sparse answer, however faint they are."""
+"""The log likelihood ratio at which the target's own slopes may undo a sparse answer."""
 _FAINT, _FAINT_GAP = 0.02, 0.05
 """Shares of the lines' variance under which the components, or the gap, add little to them."""
 
@@ -127,10 +125,7 @@ class Joint:
         return self._basis.with_terms(terms), {key: g.variance for key, g in self._gaps.items()}
 
     def _doubtful(self) -> list[Group]:
-        """Those probably absent, then the bends that only their kind speaks for.
-
-        If few lines are left, so are the terms that would bring every line back.
-        """
+        """Those probably absent. If few lines are left, so are those that would bring all back."""
         sparse, groups = self.sparse, self.shrinkage.groups
         bar = SPARSE_BAR if sparse else 0.5
         dense = [group for group in groups if group.kind in (Components, "gap")]
@@ -138,12 +133,7 @@ class Joint:
         absent = [
             g for g in others if g.inclusion < (0.5 if g.kind in ("bias", "idle bias") else bar)
         ]
-        bends = [g for term, g in self.terms.items() if term.bend and g.inclusion >= bar]
-        return [
-            *sorted(absent, key=lambda group: group.inclusion),
-            *sorted((g for g in bends if g.support < SUPPORT), key=lambda group: group.support),
-            *(dense if sparse else ()),
-        ]
+        return [*sorted(absent, key=lambda group: group.inclusion), *(dense if sparse else ())]
 
     def prune(self) -> Posterior:
         """Returns the posterior from before, less the bends that were dropped. Those are nearly

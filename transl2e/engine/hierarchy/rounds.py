@@ -34,14 +34,12 @@ class Round:
     high_breakdown: bool = False
     """The fit is still rough, so L2E judges the rows, and the remote ones stay out."""
     try_bias: bool = False
-    gains: bool = True
-    """Whether the shared terms are known well enough for a cohort to have a multiple of them."""
 
 
 _LINE = (
-    Round(Line, updates=0, high_breakdown=True, gains=False),
-    Round(Line, high_breakdown=True, gains=False),
-    Round(Line, updates=2 * _UPDATES, try_bias=True, gains=False),
+    Round(Line, updates=0, high_breakdown=True),
+    Round(Line, high_breakdown=True),
+    Round(Line, updates=2 * _UPDATES, try_bias=True),
 )
 
 
@@ -87,7 +85,7 @@ def fit(task: Task, pool: Pool, *, curves: bool) -> Solution:
         # Terms are screened on the residuals, and a family's mean little before they settle.
         for _ in range(_MOST_SETTLING if index + 1 in (len(_LINE), len(plan)) else 0):
             if not state.noise.settled:
-                state = learn(solve(task, state, Round(gains=step.gains)), Round())
+                state = learn(solve(task, state, Round()), Round())
     return solve(task, screen(state, None), Round(), last=True)
 
 
@@ -118,10 +116,10 @@ def screen(state: State, kind: type[Term] | None) -> State:
     return replace(state, basis=replace(basis, terms=terms, absent=absent))
 
 
-def summarise(task: Task, state: State, step: Round) -> Sources:
+def summarise(task: Task, state: State) -> Sources:
     """One pass over the rows, which leaves each cohort as a quadratic."""
     basis, working, shared = state.basis, state.noise.working, np.zeros(state.basis.width)
-    if step.gains and task.spec.kind == "lasso" and not state.biased:
+    if task.spec.kind == "lasso" and not state.biased:
         shared = basis.estimate.copy()
         shared[0] = -shared @ basis.rows(basis.pool.spans[0]).mean(axis=0)
     data = Independent(basis, working, state.weight)
@@ -132,7 +130,7 @@ def summarise(task: Task, state: State, step: Round) -> Sources:
 
 def solve(task: Task, state: State, step: Round, *, last: bool = False) -> Solution:
     """The posterior, and what it predicts. The `last` one is rid of its doubtful terms."""
-    basis, noise, sources = state.basis, state.noise, summarise(task, state, step)
+    basis, noise, sources = state.basis, state.noise, summarise(task, state)
     origin = None if task.intercept else -noise.origin / noise.y_scale
 
     def settled(gaps: Gaps, *, biased: bool) -> Joint:
@@ -153,15 +151,12 @@ def solve(task: Task, state: State, step: Round, *, last: bool = False) -> Solut
     residuals, correlation = noise.working - fitted, state.correlation
     if isinstance(data, Repeats):
         errors, variance = data.left_out(residuals, variance, predict(data.centres)[1])
-        found, correlation = (
-            Predictions(fitted, errors, variance, data.effective),
-            data.correlation(errors),
-        )
+        found = Predictions(fitted, errors, variance, data.effective)
+        correlation = data.correlation(errors)
     else:
         found = Predictions(fitted, *left_out(residuals, variance, state.weight))
-    return Solution(
-        state, sources, joint, posterior, unpruned, means, roots, found, departures, correlation
-    )
+    solved = state, sources, joint, posterior, unpruned, means, roots
+    return Solution(*solved, found, departures, correlation)
 
 
 def learn(solution: Solution, step: Round) -> State:
@@ -170,9 +165,8 @@ def learn(solution: Solution, step: Round) -> State:
     basis, gaps = joint.learned(solution.posterior)
     variation, pool = state.variation, basis.pool
     if len(pool.sizes) > 1 and step.updates:
-        variation, basis = variation.updated(
-            basis, solution.departures, *joint.own(solution.posterior)
-        )
+        own = joint.own(solution.posterior)
+        variation, basis = variation.updated(basis, solution.departures, *own)
     elif len(pool.sizes) > 1:
         gap = (solution.means[0] - solution.means[1])[basis.slopes]
         variation = variation.started(basis, solution.departures, gap)
@@ -180,6 +174,5 @@ def learn(solution: Solution, step: Round) -> State:
     weight = noise.weight * ~pool.remote if step.high_breakdown else noise.weight
     counted = weight * predictions.effective
     residuals = Residuals(counted, counted * (noise.working - predictions.fitted))
-    return State(
-        basis, noise, variation, residuals, weight, solution.correlation, gaps, joint.biased
-    )
+    correlation = solution.correlation
+    return State(basis, noise, variation, residuals, weight, correlation, gaps, joint.biased)

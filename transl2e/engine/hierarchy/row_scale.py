@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
+from transl2e.engine.families.gaussian import CAP, log_variance
 from transl2e.engine.hierarchy.rounds import Solution
 from transl2e.engine.intervals import Reach, RowScale
 from transl2e.engine.shapes import Points, Shape
@@ -18,28 +19,11 @@ _MOST_COLUMNS, _COLUMN_MODES, _TREND_MODES = 4, 2, 3
 _ODDS = 3.0
 """The log odds at which a column is taken to change the noise."""
 _MOST_ERRORS = 2000
-_CAP = 9.0
-"""No row's squared error counts for more than this many variances."""
 _INFLATION = 1.5
 """The posterior takes its variances and its choice of terms as known, though they were learned from
 the same rows. On real tables, a new row's prediction is about this much less sure than it says."""
 _PULL = 40
 """The size of the target's errors leans on that of all the cohorts' by this many rows."""
-
-
-def _log_variance(
-    design: Floats, squares: Floats, noise: Floats, uncertainty: Floats, clean: Floats
-) -> Floats:
-    """Penalised Fisher scoring for errors whose variance is noise·exp(design·c) + uncertainty."""
-    found = np.zeros(design.shape[1])
-    for _ in range(6):
-        own = noise * np.exp((design @ found).clip(-6, 6))
-        share, z2 = own / (own + uncertainty), np.minimum(squares / (own + uncertainty), _CAP)
-        matrix = (design.T * (clean * share**2)) @ design + 4 * np.eye(len(found))
-        found += np.linalg.solve(matrix, (clean * share * (z2 - 1)) @ design - 4 * found).clip(
-            -2, 2
-        )
-    return found
 
 
 def row_scale(
@@ -48,20 +32,16 @@ def row_scale(
     """With the clean rows' errors as multiples of it, sorted. `used` are the features that the
     prediction reads, and `shift` is what was added to the target's level."""
     basis, noise, left = solution.state.basis, solution.state.noise, solution.predictions
-    pool, errors, clean, uncertainty = (
-        basis.pool,
-        left.errors,
-        noise.clean * left.effective,
-        left.variance,
-    )
+    pool, errors, uncertainty = basis.pool, left.errors, left.variance
+    clean = noise.clean * left.effective
     squares, base = errors**2, noise.variances[pool.cohort]
     predictions = (noise.working - errors)[:, None]
     trend = Axis.of(predictions[pool.sample], (0,))
     parts = [np.ones((pool.n, 1)), trend.values(predictions, _TREND_MODES)]
-    found = _log_variance(np.hstack(parts), squares, base, uncertainty, clean)
+    found = log_variance(np.hstack(parts), squares, base, uncertainty, clean)
 
     variance = base * np.exp((np.hstack(parts) @ found).clip(-6, 6)) + uncertainty
-    excess = clean * (np.minimum(squares / variance, _CAP) - 1)
+    excess = clean * (np.minimum(squares / variance, CAP) - 1)
     weight = clean / (np.mean(excess**2) + 1e-12)
     columns = pool.varying
     odds = line_odds(pool, Residuals(weight, weight * excess), columns) if columns else np.empty(0)
@@ -70,7 +50,7 @@ def row_scale(
     ]
     parts += [basis.axis(column).values(pool.x, _COLUMN_MODES) for column in columns]
     design = np.hstack(parts)
-    found = _log_variance(design, squares, base, uncertainty, clean)
+    found = log_variance(design, squares, base, uncertainty, clean)
     (level,), bends, *shifts = np.split(found, np.cumsum([part.shape[1] for part in parts])[:-1])
 
     sizes = np.sqrt(base * np.exp((design @ found).clip(-6, 6)) + uncertainty)
@@ -93,7 +73,7 @@ def row_scale(
 
 def _own_size(multiples: Floats, weight: Floats, own: slice) -> float:
     """Of the target's multiples over all of them, widened as Student's t is for so few rows."""
-    squares = np.minimum(multiples**2, _CAP)
+    squares = np.minimum(multiples**2, CAP)
     usual = np.average(squares, weights=weight + 1e-300) + 1e-300
     rows = weight[own].sum() + _PULL
     return float(np.sqrt((weight[own] @ squares[own] / usual + _PULL) / (rows - 2)))

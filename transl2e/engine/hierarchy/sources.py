@@ -33,8 +33,6 @@ class Departures:
     means: Floats
     learned: Floats
     """One less the posterior variance over the prior's."""
-    saturation: float
-    """How much of that was learned in directions that the rows pin down, from 0 to 1."""
 
 
 class Sources:
@@ -111,10 +109,8 @@ class Sources:
         back = self._inverses[1:].transpose(0, 2, 1)
         inherited, covariance = back.astype(np.float32) @ spread[1:], back @ self._inverses[1:]
         left = np.einsum("kii->ki", covariance) + np.einsum("kij,kij->ki", inherited, inherited)
-        gained = np.eye(effects - 2) - covariance[:, SLOPES, SLOPES]
-        saturation = np.sum(gained**2) / (np.einsum("kii->", gained) + 1e-300)
         found = np.einsum("kij,kj->ki", back, whitened[1:])
-        return fitted, variance, Departures(found, (1 - left).clip(1e-12), float(saturation))
+        return fitted, variance, Departures(found, (1 - left).clip(1e-12))
 
     def information(self, roots: Floats) -> Floats:
         """How many of the target's coefficients were learned from each cohort.

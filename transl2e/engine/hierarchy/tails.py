@@ -8,11 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.rounds import Solution
 from transl2e.engine.results import FitResult
 from transl2e.engine.shapes import Points, Shape
-from transl2e.engine.spec import Cohort
+from transl2e.engine.spec import Cohort, Floats
 from transl2e.engine.task import Task
 
 Limits = dict[int, tuple[float, float]]
@@ -74,7 +73,7 @@ def held_level(result: FitResult, task: Task, limits: Limits) -> FitResult:
     shapes, bands = list(result.shapes), dict(result.uncertainty.curves)
     for j in limits:
         if j not in bands and result.coefficients[j]:
-            x = np.concatenate([cohort.x[:, j] for cohort in (task.target, *task.sources)])
+            x = np.concatenate([cohort.x[:, j] for cohort in task.cohorts])
             knots = np.array([x.min(), x.max()])
             shapes.append(Shape((Points((j,), knots),), result.coefficients[j] * knots))
             bands[j] = result.uncertainty.se[j] * np.abs(knots - task.target.x[:, j].mean())

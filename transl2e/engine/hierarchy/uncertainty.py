@@ -32,13 +32,12 @@ def uncertainty(solution: Solution) -> Uncertainty:
     variances[~lined] += _without_a_line(solution, ~lined)
 
     y_scale, own, bands = solution.state.noise.y_scale, pool.x[pool.spans[0]], {}
+    to_user = y_scale / pool.scales
     for j, (knots, values) in found.curves.items():
         # A curve is measured from its average over the target's rows.
         heights = values - knot_totals(knots, own[:, j]) / len(own) @ values
         bands[j] = y_scale * np.linalg.norm(heights[:, 1:], axis=1)
-    return Uncertainty(
-        means * y_scale / pool.scales, np.sqrt(variances) * y_scale / pool.scales, bands
-    )
+    return Uncertainty(means * to_user, np.sqrt(variances) * to_user, bands)
 
 
 def _without_a_line(solution: Solution, features: Bools) -> Floats:
@@ -50,8 +49,6 @@ def _without_a_line(solution: Solution, features: Bools) -> Floats:
     for k, span in enumerate(pool.spans if features.any() else ()):
         x = pool.x[span][:, features]
         information[k] = weight[span] @ (x - x.mean(axis=0)) ** 2
-    theirs = information[1:] / (
-        1 + information[1:] * variation.slope * variation.distances[:, None]
-    )
-    borrowed = theirs.sum(axis=0) / (1 + theirs.sum(axis=0) * variation.slope)
+    theirs = (1 / (1 / information[1:] + variation.slope * variation.distances[:, None])).sum(0)
+    borrowed = theirs / (1 + theirs * variation.slope)
     return np.asarray(1 / (information[0] + borrowed))

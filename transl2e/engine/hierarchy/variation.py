@@ -17,6 +17,7 @@ _TELLING = 0.3
 _CHANCE = 3.0
 """At the start, a source within this many usual distances counts as a usual one."""
 _FAR = 5.0
+"""A source at this many usual distances says nothing of how the usual ones differ."""
 _NONE = 1e-12
 
 
@@ -44,10 +45,8 @@ class Variation:
     def unsure(self) -> float:
         """What the variance of the sources' mean slope gains from their spread being estimated,
         as Student's t has more variance than a normal. Few sources count as four."""
-        count = len(self.distances)
-        return (
-            float(self.slope / np.sum(1 / self.distances) * 2 / max(count - 3, 1)) if count else 0.0
-        )
+        count, precision = len(self.distances), np.sum(1 / self.distances)
+        return float(self.slope / precision * 2 / max(count - 3, 1)) if count else 0.0
 
     def started(self, basis: Basis, found: Departures, gap: Floats) -> "Variation":
         """The sources' first distances, from the median of all cohorts' slopes, of which the
@@ -78,13 +77,10 @@ class Variation:
         squares, learned = found.means[:, SLOPES] ** 2, found.learned[:, SLOPES]
         if not squares.size:
             return replace(self, level=level, gain=gain), basis
-        # A source that stands far from the rest says nothing of how the usual ones differ.
         near = self.distances <= max(_FAR, self.distances.min())
         ratio = max(squares[near].sum() / learned[near].sum(), 1e-12)
-        # The update is slow where the rows say little, and so is taken up to three times over.
-        slope = self.slope * np.clip(
-            ratio ** np.clip(1 / (found.saturation + 1e-9), 1, 3), 0.05, 20
-        )
+        # The update is slow where the rows say little, and so is taken twice over.
+        slope = self.slope * np.clip(ratio**2, 0.05, 20)
         squares /= ratio
         before, by_column = basis.slope_scales, learned[near].sum(axis=0)
         seen, kinds = before * squares[near].sum(axis=0), _kinds(basis)

@@ -5,12 +5,11 @@ from itertools import compress
 
 import numpy as np
 
-from transl2e.core.notices import Notice
 from transl2e.engine.hierarchy import rounds, tails
 from transl2e.engine.hierarchy.rounds import Solution
 from transl2e.engine.hierarchy.row_scale import row_scale, standard_errors
 from transl2e.engine.hierarchy.view import view
-from transl2e.engine.results import CohortResult, FitResult
+from transl2e.engine.results import CohortResult, FitResult, Notice
 from transl2e.engine.task import Task
 
 

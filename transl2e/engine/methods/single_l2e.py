@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from transl2e.engine.options import Rule
 from transl2e.engine.paper.solver.regression import out_of_fold, regress
 from transl2e.engine.results import CohortResult, FitResult
 from transl2e.engine.scale import Spread, holdout_errors
-from transl2e.engine.spec import Cohort
+from transl2e.engine.spec import Cohort, Rule
 from transl2e.engine.task import Task
 
 

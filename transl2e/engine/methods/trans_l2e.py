@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transl2e.core.notices import Notice
 from transl2e.engine.methods.single_l2e import fit_target
 from transl2e.engine.paper import selection
 from transl2e.engine.paper.solver.design import Line
 from transl2e.engine.paper.solver.regression import Regression, out_of_fold, regress
 from transl2e.engine.paper.structures.penalties import LASSO, shape_of
 from transl2e.engine.paper.structures.sparse import on_features
-from transl2e.engine.results import CohortResult, FitResult, Step
+from transl2e.engine.results import CohortResult, FitResult, Notice, Step
 from transl2e.engine.scale import Spread, holdout_errors
 from transl2e.engine.spec import Cohort
 from transl2e.engine.task import Rows, Task

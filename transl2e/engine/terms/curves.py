@@ -9,8 +9,6 @@ from transl2e.engine.terms.lines import Line
 from transl2e.engine.terms.screening import WIDE, likeliest, trimmed
 
 _MOST, _SLOPES = 40, 2
-_ROOM = 120
-"""While the model is narrower than this, curves cost so little that they enter without evidence."""
 
 
 class Curve(Term):
@@ -35,7 +33,7 @@ class Curve(Term):
             whole = cls((column,), np.empty(0), 0.0, np.ones(_SLOPES))
             term = trimmed(whole, score @ values, weight @ values**2)
             tested.append((term, (score @ bends @ vectors, sizes)))
-        return likeliest(basis, tested, most=_MOST, rooms=[_ROOM] * len(tested))
+        return likeliest(basis, tested, most=_MOST)
 
     def expand(self, basis: Basis, x: Floats) -> Floats:
         return basis.axis(self.columns[0]).values(x, len(self.mixing)) @ self.mixing

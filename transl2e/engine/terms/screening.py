@@ -41,13 +41,12 @@ def trimmed(term: Term, score: Floats, information: Floats) -> Term:
     order = np.argsort(-information, kind="stable")
     count = max(3, np.count_nonzero(information * variance > _VISIBLE))
     mixing = np.eye(len(score))[:, np.sort(order[:count])]
-    return replace(
-        term, variance=variance, mixing=mixing, slope_scales=term.slope_scales[: len(score)]
-    )
+    scales = term.slope_scales[: len(score)]
+    return replace(term, variance=variance, mixing=mixing, slope_scales=scales)
 
 
 def likeliest(
-    basis: Basis, tested: Sequence[tuple[Term, Test]], *, most: int, rooms: Sequence[int]
+    basis: Basis, tested: Sequence[tuple[Term, Test]], *, most: int, rooms: Sequence[int] = ()
 ) -> Screened:
     """An unlikely term enters only if the model stays narrower than that term's room."""
     if not tested:
@@ -56,7 +55,7 @@ def likeliest(
     odds, admitted, width = log_odds(terms[0].prior, tests), list[Term](), basis.width
     for i in np.argsort(-odds, kind="stable"):
         likely = odds[i] > np.log(LIKELY / (1 - LIKELY))
-        if len(admitted) < most and (likely or width + terms[i].width <= rooms[i]):
+        if len(admitted) < most and (likely or (rooms and width + terms[i].width <= rooms[i])):
             admitted.append(terms[i])
             width += terms[i].width
     return Screened(admitted, len(terms) - len(admitted))

@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import quote_all
+from transl2e.core.names import ColumnType, quote_all
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
 from transl2e.design.columns.encoding import Encoding, Input
@@ -104,12 +103,8 @@ class Predictor:
         total = self._intercept
         for item, weights in self._terms:
             value: Any = row.get(item.name)
-            kind = type(value)
             if item.type == "number":
-                if not (kind is float or (kind is int and abs(value) <= _LARGEST_EXACT_INTEGER)):
-                    return None
-                low, high = item.range.near if item.range else _ANY_NUMBER
-                if not low <= value <= high or value in item.codes:
+                if not _is_plain(value, item):
                     return None
                 if knots := item.knots:
                     i = min(max(bisect_right(knots, value) - 1, 0), len(knots) - 2)
@@ -117,17 +112,13 @@ class Predictor:
                     total += weights[i] + (weights[i + 1] - weights[i]) * share
                 else:
                     total += weights[0] * value
-            elif item.type == "boolean" and kind is bool:
+            elif item.type == "boolean" and type(value) is bool:
                 total += weights[0] * value
-            elif item.type == "text" and kind is str and value in self._places[item.name]:
+            elif item.type == "text" and type(value) is str and value in self._places[item.name]:
                 total += weights[self._places[item.name][value]]
             else:
                 return None
         return total
-
-    def predict_table(self, table: Table) -> tuple[Floats, list[Notice]]:
-        warnings: list[Notice] = []
-        return self.predict(self.read(table, warnings), table.n_rows), warnings
 
     def read(self, table: Table, warnings: list[Notice]) -> Cells:
         """The columns that are needed, with their gaps filled. No design matrix is built."""

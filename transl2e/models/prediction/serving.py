@@ -7,8 +7,7 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import quote
+from transl2e.core.names import ColumnType, quote
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
 from transl2e.design.response import INVERSES

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats
-from transl2e.core.kinds import ColumnType
+from transl2e.core.names import ColumnType
 from transl2e.tables.cells.bounds import are_bottom_codes
 from transl2e.tables.cells.dates import ORDERS
 from transl2e.tables.cells.lexicon import Words

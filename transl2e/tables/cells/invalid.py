@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import quote, spell
+from transl2e.core.names import ColumnType, quote, spell
 from transl2e.core.problems import Invalid
 from transl2e.tables.cells.numerals import read_numerals
 from transl2e.tables.table import Column, Table

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import TRUTHS, spell
+from transl2e.core.names import TRUTHS, ColumnType, spell
 from transl2e.core.notices import Notice
 from transl2e.tables.cells.findings import Findings
 from transl2e.tables.cells.lexicon import trim

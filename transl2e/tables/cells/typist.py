@@ -8,8 +8,7 @@ from typing import cast
 import numpy as np
 import polars as pl
 
-from transl2e.core.kinds import ColumnType
-from transl2e.core.names import quote
+from transl2e.core.names import ColumnType, quote
 from transl2e.core.notices import Notice
 from transl2e.tables.cells import columns as typed
 from transl2e.tables.cells.categories import are_grades, listed_answers, read_as_answers

@@ -73,12 +73,7 @@ class Candidates:
     """
 
     def __init__(
-        self,
-        target: Target,
-        evidence: Evidence,
-        rows: Bools,
-        noise: float,
-        menu: Menu,
+        self, target: Target, evidence: Evidence, rows: Bools, noise: float, menu: Menu
     ) -> None:
         self._target, self._evidence, self.rows = target, evidence, rows
         self._whole = _Squares(target, rows, noise)

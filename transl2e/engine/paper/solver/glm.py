@@ -6,14 +6,12 @@ import numpy as np
 from sklearn import config_context
 from sklearn.linear_model import lasso_path
 
-from transl2e.core.arrays import Floats
 from transl2e.engine.families.base import Family
-from transl2e.engine.options import Rule
 from transl2e.engine.paper.solver import tuning
 from transl2e.engine.paper.solver.design import Line
 from transl2e.engine.paper.solver.least_squares import Lasso, Scaled, lasso
 from transl2e.engine.results import Curve
-from transl2e.engine.spec import Response
+from transl2e.engine.spec import Floats, Response, Rule
 from transl2e.engine.task import Rows, Task
 
 _RELATIVE_LAMBDAS = np.geomspace(1, 1e-4, 36)

@@ -9,18 +9,15 @@ from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
-from transl2e.core.arrays import Floats
-from transl2e.core.notices import Notice
 from transl2e.engine.families.base import Family
 from transl2e.engine.intervals import RowScale
-from transl2e.engine.options import Rule
 from transl2e.engine.paper.solver import tuning
 from transl2e.engine.paper.solver.design import Line
 from transl2e.engine.paper.solver.regression import out_of_fold
 from transl2e.engine.paper.solver.stacking import stack
-from transl2e.engine.results import CohortResult, Curve, FitResult, Step
+from transl2e.engine.results import CohortResult, Curve, FitResult, Notice, Step
 from transl2e.engine.scale import Spread, holdout_errors
-from transl2e.engine.spec import Cohort
+from transl2e.engine.spec import Cohort, Floats, Rule
 from transl2e.engine.task import Rows, Task
 
 _RELATIVE_LAMBDAS = np.geomspace(1, 1e-4, 45)

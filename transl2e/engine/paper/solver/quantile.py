@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from transl2e.core.arrays import Floats
-from transl2e.engine.spec import FitError
+from transl2e.engine.spec import FitError, Floats
 
 _BATCH = 25
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats
-from transl2e.core.notices import Notice
 from transl2e.engine.options import Rule
 from transl2e.engine.paper.solver import tuning
 from transl2e.engine.paper.solver.design import Design, Line
@@ -16,7 +15,7 @@ from transl2e.engine.paper.solver.search import Search
 from transl2e.engine.paper.solver.working_set import largest_lambda
 from transl2e.engine.paper.structures.base import LOWER, NORM, WEIGHT, PenaltyMaker
 from transl2e.engine.rare import missed_effects
-from transl2e.engine.results import Curve, Step
+from transl2e.engine.results import Curve, Notice, Step
 from transl2e.engine.scale import OUTLIER_Z
 from transl2e.engine.task import Rows, Task
 

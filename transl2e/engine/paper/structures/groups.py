@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from transl2e.core.arrays import Floats, Ints
 from transl2e.engine.paper.compiled import helper
 from transl2e.engine.paper.structures.base import (
     BLOCK,
@@ -24,7 +23,7 @@ from transl2e.engine.paper.structures.penalties import (
     shape_of,
     slope,
 )
-from transl2e.engine.spec import StructureSpec
+from transl2e.engine.spec import Floats, Ints, StructureSpec
 
 _MOST_SWEEPS = 200
 

@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from transl2e.core.arrays import Floats
 from transl2e.engine.paper.structures import separable
 from transl2e.engine.paper.structures.base import (
     Coordinates,
@@ -20,7 +19,7 @@ from transl2e.engine.paper.structures.base import (
     Units,
 )
 from transl2e.engine.paper.structures.penalties import LASSO, MCP, shape_of
-from transl2e.engine.spec import StructureSpec
+from transl2e.engine.spec import Floats, StructureSpec
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,9 @@
 """Few coefficients: the lasso, elastic net, MCP and SCAD; and no penalty at all."""
 
-from transl2e.core.arrays import Floats, Ints
 from transl2e.engine.paper.structures import separable
 from transl2e.engine.paper.structures.base import Coordinates, Penalty, PenaltyMaker, Structure
 from transl2e.engine.paper.structures.penalties import FAMILY, LASSO, MCP, RIDGE, SCAD, shape_of
-from transl2e.engine.spec import StructureSpec
+from transl2e.engine.spec import Floats, Ints, StructureSpec
 
 
 def on_features(shape: Floats, weight: float = 1.0, columns: Ints | None = None) -> PenaltyMaker:

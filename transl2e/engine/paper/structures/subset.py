@@ -6,10 +6,9 @@ column for another of the working set lowers the quadratic model.
 
 import numpy as np
 
-from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.engine.paper.compiled import helper, kernel
 from transl2e.engine.paper.structures.base import WEIGHT, Coordinates, Penalty, Structure, Units
-from transl2e.engine.spec import StructureSpec
+from transl2e.engine.spec import Bools, Floats, Ints, StructureSpec
 
 _INDEPENDENT = 1e-10
 """A column enters only if the chosen ones leave this share of its curvature unexplained."""

@@ -7,6 +7,7 @@ import pytest
 from tests.farms import SEEDS, as_table, checked, farms
 from tests.fitting import by_site, fit, get, predict, upload, warned
 from tests.reference import shared_file
+from tests.tables import predicted
 from transl2e.design.columns.encoding import Encoding, Input
 from transl2e.design.columns.matrices import design_matrices, learn_encoding
 from transl2e.engine.intervals import RowScale
@@ -63,7 +64,7 @@ def test_rows_far_outside_the_training_range():
             (new.assign(rain=new.rain / 25.4), ("'rain'", "400 rows")),
             (new[:1].assign(heat=new.heat * 1.8 + 32), ("'heat'", "row 0")),
         ]:
-            _, warnings = predictor.predict_table(as_table(rows))
+            _, warnings = predicted(predictor, as_table(rows))
             assert [each.code for each in warnings] == ["outside_training_range"] * bool(words)
             assert all(word in warnings[0].message for word in words)
             if words:
@@ -75,7 +76,7 @@ def test_a_bound_in_a_text_column_that_is_read_as_numbers():
     table = as_table(pd.DataFrame({"x": ["<4", ">9", "<4"], "k": 1}))
     predictor = Predictor(Encoding((Input("x", "number", 0.0),)), 0, [1])
     numbers = Part.whole(as_table(pd.DataFrame({"x": range(8)})))
-    values, warnings = predictor.predict_table(table)
+    values, warnings = predicted(predictor, table)
     assert values.tolist() == [4, 9, 4]
     assert learn_encoding([numbers, Part.whole(table)], ["x"])[1] == warnings
     assert [(each.code, "3 cells" in each.message) for each in warnings] == [
@@ -127,7 +128,7 @@ def test_a_prediction_names_every_column_that_was_filled():
     names = [f"x{j}" for j in range(30)]
     encoding = Encoding(tuple(Input(name, "number", 0.0) for name in names))
     rows = as_table(pd.DataFrame([[1.0] * 30, [np.nan] * 29 + [1.0]], columns=names))
-    warnings = Predictor(encoding, 0, np.ones(30)).predict_table(rows)[1]
+    warnings = predicted(Predictor(encoding, 0, np.ones(30)), rows)[1]
     assert [each.message.split("'")[1] for each in warnings] == names[:29]
 
 

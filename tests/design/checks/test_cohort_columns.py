@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.farms import SEEDS, SLOPES, as_table, checked, excess, farms
+from tests.tables import predicted
 
 
 @pytest.mark.parametrize(
@@ -117,7 +118,7 @@ def test_a_missing_cell_that_says_something_is_a_feature(column):
 
     table, whole = as_table(new), new.dropna()
     assert set(predictor.contributions(predictor.read(table, []))) <= set(new.columns)
-    expected = predictor.predict_table(table)[0][whole.index]
+    expected = predicted(predictor, table)[0][whole.index]
     assert predictor.predict_plain(whole.to_dict("records")) == expected.tolist()
     for fields in ({"method": "trans_l2e"}, {"options": {"curves": False}}):
         assert checked(train, **fields).arrays.encoding.names == found.arrays.encoding.names[:-1]

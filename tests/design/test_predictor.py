@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.tables import parquet, read, refusal, workbook
+from tests.tables import parquet, predicted, read, refusal, workbook
 from transl2e.design.columns.encoding import Encoding, Input
 from transl2e.design.columns.matrices import design_matrices
 from transl2e.models.prediction.predictor import Predictor
@@ -23,7 +23,7 @@ ROW = {"x": 1, "zone": "A", "ok": False, "dose": 2}
 
 
 def predict(*rows, model=MODEL):
-    values, warnings = model.predict_table(read_rows(rows, expected=model.expected).table)
+    values, warnings = predicted(model, read_rows(rows, expected=model.expected).table)
     return values.tolist(), warnings
 
 
@@ -49,12 +49,12 @@ def test_a_row_gets_the_same_bits_alone_in_a_batch_and_from_any_format():
 
     european = frame.write_csv(separator=";", decimal_comma=True)
     for file in (european, parquet(frame), workbook(s=[frame.columns, *frame.rows()])):
-        assert model.predict_table(read(file, expected=model.expected).table)[0].tolist() == plain
+        assert predicted(model, read(file, expected=model.expected).table)[0].tolist() == plain
     # A stored dataset was typed without the model's help.
     for row, value in enumerate(plain):
         for expected in (model.expected, None):
             table = read(frame[row].write_csv(), expected=expected).table
-            assert model.predict_table(table)[0].tolist() == [value]
+            assert predicted(model, table)[0].tolist() == [value]
 
 
 @pytest.mark.parametrize(
@@ -102,4 +102,4 @@ def test_only_columns_with_an_effect_are_needed():
     assert "'x', 'ok'" in refusal(predict, {"zone": "A", "dose": 1}).detail
     constant = Predictor(ENCODING, 7, [0] * ENCODING.width)
     assert constant.predict_plain([{}]) == predict({}, model=constant)[0] == [7]
-    assert constant.predict_table(read("a\nb\n", expected={}).table)[0].tolist() == [7]
+    assert predicted(constant, read("a\nb\n", expected={}).table)[0].tolist() == [7]

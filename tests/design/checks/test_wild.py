@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.farms import SEEDS, SLOPES, as_table, checked, excess, farms
+from tests.tables import predicted
 
 SPOILT = {
     "one code in the target": ("heat", 1, lambda values: 9999),
@@ -117,7 +118,7 @@ def test_a_code_found_in_training_is_missing_in_a_prediction_too():
     _, train, new, _, _ = spoil(0, "one code in the target")
     _, predictor = checked(train, options={"curves": False}).fit()
     row = new[:1].assign(heat=9999.0)
-    values, warnings = predictor.predict_table(as_table(row))
-    assert values == predictor.predict_table(as_table(row.assign(heat=np.nan)))[0]
+    values, warnings = predicted(predictor, as_table(row))
+    assert values == predicted(predictor, as_table(row.assign(heat=np.nan)))[0]
     assert [each.code for each in warnings] == ["wild_values"]
     assert predictor.predict_plain(row.to_dict("records")) is None

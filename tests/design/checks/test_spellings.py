@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from tests.farms import as_table, checked, farms
+from tests.tables import predicted
 from transl2e.design.columns.encoding import Encoding, Input
 from transl2e.models.prediction.predictor import Predictor
 from transl2e.tables.spellings import Spellings
@@ -99,7 +100,7 @@ def test_spellings_in_a_prediction():
     def predict(*cells, any_spelling):
         item = Input("g", "text", "clay", ("Aa", "clay", "fine sand"), any_spelling=any_spelling)
         predictor = Predictor(Encoding((item,)), 0, [1, 2, 3])
-        values, warnings = predictor.predict_table(as_table(pd.DataFrame({"g": cells, "k": 1})))
+        values, warnings = predicted(predictor, as_table(pd.DataFrame({"g": cells, "k": 1})))
         return values.tolist(), [each.code for each in warnings]
 
     sent = ("CLAY", "fine\u00a0sand", "cl\u200bay")
