@@ -14,6 +14,7 @@ from app.commands.keys import keys
 from app.commands.migrate import migrate
 from app.commands.predict import predict
 from app.commands.serve import serve
+from app.commands.show import show
 from app.commands.study import study
 from app.commands.transfer import export_model, import_model
 from app.commands.worker import worker
@@ -24,6 +25,7 @@ from transl2e.reports.wording import visible
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(demo)
 cli.command()(fit)
+cli.command()(show)
 cli.command()(predict)
 cli.command("export")(export_model)
 cli.command("import")(import_model)

@@ -84,7 +84,7 @@ class Settings(BaseSettings):
     max_json_depth: int = Field(default=32, ge=8, le=200)
     max_rows: Count = 10_000_000
     max_columns: Count = 20_000
-    max_sources: Count = 500
+    max_sources: Count = 10_000
     max_matrix_cells: Count = 500_000_000
     """Rows times encoded features, over all of a fit's cohorts. A cell takes 8 bytes."""
     max_job_seconds: float = Field(default=3600, gt=0, le=_YEAR)

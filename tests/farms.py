@@ -70,7 +70,9 @@ class Checked:
         """The coefficients by name, and the predictor."""
         encoding = self.arrays.encoding
         result = fit_arrays(self.arrays, self.request.method, self.request.options.to_engine())
-        predictor = Predictor(encoding, result.intercept, result.coefficients, result.shapes)
+        predictor = Predictor(
+            encoding, result.intercept, result.coefficients, result.shapes, None, result.remainder
+        )
         return dict(zip(encoding.names, result.coefficients, strict=True)), predictor
 
 

@@ -52,4 +52,4 @@ def parquet(frame, **keywords):
 
 def predicted(predictor, table):
     warnings = []
-    return predictor.predict(predictor.read(table, warnings), table.n_rows), warnings
+    return predictor.predict(predictor.inputs.read(table, warnings), table.n_rows), warnings

@@ -26,7 +26,7 @@ from typing import Literal, Required, TypedDict
 Value = str | float | bool | None
 Rule = Literal["min", "1se"]
 '''
-_POSITIONAL = ("target", "sources")
+_POSITIONAL = ("cohorts", "target", "sources")
 _CLASSES = {
     ReadOptions: ("ReadOptions", None),
     SourceRequest: ("Cohort", None),

@@ -10,7 +10,7 @@ def demo(
         typer.Option(help="Only write the simulated tables into this folder, as CSV files."),
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(help="Write the HTML report of the auto fit here.")
+        Path | None, typer.Option(help="Write the HTML report of the clinics' model here.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Which simulated data to use.")] = 0,
 ) -> None:

@@ -85,10 +85,11 @@ def print_table(title: str, columns: Mapping[str, Sequence[str | None]]) -> None
     console.print(Text(visible(title), "bold"), table, "", sep="\n")
 
 
-def print_numbers(columns: Mapping[str, Sequence[float]]) -> None:
+def print_numbers(columns: Mapping[str, Sequence[float | str]]) -> None:
     """Plain columns, since Rich would take minutes over a million rows."""
     cells = [
-        [visible(name), *(f"{value:.8g}" for value in values)] for name, values in columns.items()
+        [visible(name), *(visible(v) if isinstance(v, str) else f"{v:.8g}" for v in values)]
+        for name, values in columns.items()
     ]
     widths = [max(map(len, column)) for column in cells]
     rows = ("  ".join(map(str.rjust, row, widths)) for row in zip(*cells, strict=True))
@@ -106,3 +107,10 @@ def prediction_columns(answer: Prediction) -> dict[str, Sequence[float]]:
         for name in dict.fromkeys(name for row in rows for name in row):
             columns[f"from:{name}"] = [row.get(name, 0.0) for row in rows]
     return columns
+
+
+def group_columns(answer: Prediction, by: str | None) -> dict[str, Sequence[float | str]]:
+    groups = answer.groups or []
+    names = ["n_rows", "estimate", *(["lower", "upper"] if answer.lower is not None else [])]
+    labels = {} if by is None else {"group": [each.group or "" for each in groups]}
+    return {**labels, **{name: [getattr(each, name) for each in groups] for name in names}}

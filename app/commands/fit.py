@@ -22,13 +22,14 @@ def fit(
         list[Path] | None, typer.Option(help="A table to borrow from. Repeat it for each.")
     ] = None,
     cohort: Annotated[
-        str | None, typer.Option(help="The column that tells the table's cohorts apart.")
+        str | None,
+        typer.Option(help="The column that names the cohorts. The model is for all of them."),
     ] = None,
     target: Annotated[
-        str | None, typer.Option(help="The target's value in --cohort. The others are sources.")
+        str | None, typer.Option(help="A value of --cohort, for a model of that one alone.")
     ] = None,
     only: Annotated[
-        Names, typer.Option(metavar="A,B", help="The values of --cohort to borrow from.")
+        Names, typer.Option(metavar="A,B", help="The values of --cohort to use.")
     ] = None,
     where: Annotated[
         Names, typer.Option(metavar="COLUMN=VALUE", help="Use only such rows, in every table.")
@@ -45,11 +46,18 @@ def fit(
     structure: fit_flags.StructureFlags,
     reading: Reading,
 ) -> None:
-    """Fit a model to a target, borrowing the rows of the sources that help."""
-    if (cohort is None) != (target is None) or (only and cohort is None):
+    """Fit a model for every cohort, or for one target, borrowing the rows that help."""
+    if cohort is None and (target is not None or only):
         raise Invalid(
             "invalid_flag",
-            "Give both --cohort, the column that names the cohorts, and --target, a value in it.",
+            "--target and --only are values of --cohort, the column that names the cohorts, so "
+            "give that too.",
+        )
+    if (every := cohort is not None and target is None) and source:
+        raise Invalid(
+            "invalid_flag",
+            "A model of every cohort takes one table. Put the rows of --source into it, or give "
+            "--target.",
         )
     paths = [table, *(source or ())]
     check_readable(*paths)
@@ -73,8 +81,8 @@ def fit(
             mine, *others = (each.where(conditions) for each in datasets)
             if cohort is not None:
                 split: Any = stated({"split_by": cohort, "only": split_names(only)})
-                others.insert(0, mine | split)
-                mine = datasets[0].where({**conditions, cohort: target})
+                own = datasets[0].where({**conditions, cohort: target})
+                mine, others = (mine | split, []) if every else (own, [mine | split, *others])
             columns = {column.name for column in datasets[0].columns}
             fields = fit_flags.request_fields(recipe, structure, options, option, columns=columns)
             model = client.fit(mine, others, response=response, on_progress=meter.follow, **fields)
@@ -95,7 +103,7 @@ def fit(
                 summary.print_fit(found)
         if report and not as_json:
             display.say(f"The report is in {report}")
-        if "method" not in recipe:
+        if "method" not in recipe and not every:
             display.hint(
                 f"Fitted by {model.method}, the default. Try --method auto, which usually predicts "
                 "better."

@@ -19,7 +19,7 @@ RecipeFlags = Annotated[
     Flags(
         FitRequest,
         "Model",
-        without=("response", "target", "sources", "structure", "options"),
+        without=("response", "cohorts", "target", "sources", "structure", "options"),
         renamed={"response_transform": "transform"},
     ),
 ]

@@ -1,11 +1,13 @@
 import csv
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from app.commands.files import check_readable, check_writable, explaining
 from app.commands.flags import ApiKey, AsJson, Reading, Url, grouped
+from app.errors import Invalid
+from transl2e.core.names import inert_cell
 
 
 @grouped
@@ -22,6 +24,13 @@ def predict(
             help="Add a base and what each column adds to it, on the transformed scale if any.",
         ),
     ] = False,
+    aggregate: Annotated[
+        Literal["sum", "mean"] | None,
+        typer.Option(help="Give the rows' total or mean in their place."),
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(help="With --aggregate, give one for each value of this column.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option(help="Write the predictions to this CSV file.")
     ] = None,
@@ -32,6 +41,11 @@ def predict(
     reading: Reading,
 ) -> None:
     """Predict the response for each row of a table."""
+    if aggregate and explain and not as_json:
+        raise Invalid(
+            "invalid_flag",
+            "--explain is for rows and --aggregate for groups. For both, add --json.",
+        )
     check_readable(table)
     check_writable(output, inputs=[table])
 
@@ -42,17 +56,24 @@ def predict(
 
         with display.Meter() as meter, explaining(table):
             meter.say(f"Predicting for {table.name}")
-            answer = client.predict(model, table, level=level, explain=explain, **reading)
+            answer = client.predict(
+                model, table, level=level, explain=explain, aggregate=aggregate, by=by, **reading
+            )
     display.warn(answer.warnings)
-    columns = display.prediction_columns(answer)
+    columns = display.group_columns(answer, by) if aggregate else display.prediction_columns(answer)
     if output:
         with explaining(output), output.open("w", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerow(columns)
             rows = zip(*columns.values(), strict=True)
-            file.writelines(",".join(map(repr, row)) + "\n" for row in rows)
+            file.writelines(",".join(map(_cell, row)) + "\n" for row in rows)
     if as_json:
         display.print_json(answer)
     elif output:
-        display.say(f"Wrote {len(answer.predictions):,} prediction(s) to {output}")
+        count, noun = len(columns["n_rows" if aggregate else "row"]), aggregate or "prediction"
+        display.say(f"Wrote {count:,} {noun}(s) to {output}")
     else:
         display.print_numbers(columns)
+
+
+def _cell(value: str | float) -> str:
+    return inert_cell(value) if isinstance(value, str) else repr(value)

@@ -3,9 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from pydantic import RootModel
+
 from app.commands import display
 from app.commands.display import print_table, say
-from transl2e import ApiError, Client, Effects, Model, Quality, Selection
+from transl2e import ApiError, Client, CohortSummary, Effects, Model, Quality, Selection
+from transl2e.core.names import quote_all
 from transl2e.reports import verdict
 from transl2e.reports.columns import Scale, describe, evenly, family_of, origin
 from transl2e.reports.wording import brief, number, share
@@ -22,26 +25,36 @@ class Fitted:
     quality: Quality | None
     outliers: list[int]
     """The target's, by their rows in its table, the lightest first."""
+    cohorts: list[CohortSummary] | None = None
+    """If these are the findings for a whole population."""
 
 
-def fetch(client: Client, model: Model) -> Fitted:
-    selection = client.selection(model)
+def fetch(client: Client, model: Model, cohort: str | None = None) -> Fitted:
+    selection = client.selection(model, cohort=cohort)
     try:
-        quality = client.quality(model)
+        quality = client.quality(model, cohort=cohort)
     except ApiError as error:
         if error.code != "not_validated":
             raise
         quality = None
-    target = selection.target
-    wrong = client.weights(model, cohort=target.name, outlier=True) if target.n_outliers else []
+    target, every = selection.target, verdict.is_population(model, selection)
+    own = None if every else target.name
+    wrong = client.weights(model, cohort=own, outlier=True) if target.n_outliers else []
     rows = [each.row for each in sorted(wrong, key=lambda each: each.weight or 0)]
-    return Fitted(model, selection, client.effects(model), quality, rows)
+    effects, cohorts = (
+        client.effects(model, cohort=cohort),
+        client.cohorts(model) if every else None,
+    )
+    return Fitted(model, selection, effects, quality, rows, cohorts)
 
 
 def print_json(found: Fitted) -> None:
     display.warn(found.model.warnings)
+    more = (
+        {} if found.cohorts is None else {"cohorts": RootModel[list[CohortSummary]](found.cohorts)}
+    )
     display.print_json(
-        found.model, selection=found.selection, effects=found.effects, quality=found.quality
+        found.model, selection=found.selection, effects=found.effects, quality=found.quality, **more
     )
 
 
@@ -49,10 +62,13 @@ def print_fit(found: Fitted) -> None:
     print_findings(found)
     model = found.model
     nonzero = sum(value != 0 for value in model.coefficients.values())
-    say(
-        f"The intercept is {number(model.intercept)}, and {nonzero:,} of "
-        f"{len(model.coefficients):,} coefficients are not zero. --json has them all."
-    )
+    if model.cohort_column is None:
+        say(
+            f"The intercept is {number(model.intercept)}, and {nonzero:,} of "
+            f"{len(model.coefficients):,} coefficients are not zero. --json has them all."
+        )
+    elif found.cohorts is not None:
+        say(f"To read it for one cohort: transl2e show {model.id} --cohort NAME")
     known_as = f" ({', '.join(model.aliases)})" if model.aliases else ""
     say(f"Model {model.id}{known_as}, fitted by {model.method} in {model.fit_seconds:.2f} s")
 
@@ -62,15 +78,19 @@ def print_findings(found: Fitted) -> None:
     borrowing = verdict.borrowing(model, found.selection, quality)
     say(f"{borrowing.lead} {borrowing.detail}".strip())
     if quality:
-        accuracy = verdict.accuracy(model, quality)
+        accuracy = verdict.accuracy(model, quality, every=found.cohorts is not None)
         say(accuracy.lead)
         say(accuracy.detail)
     else:
         say(verdict.how_to_measure(model, "--validate"))
+    for finding in verdict.form(model, found.effects):
+        say(f"{finding.lead} {finding.detail}")
     say()
     _print_columns(model, found.effects)
     _print_curves(model, found.effects)
-    if found.selection.sources and verdict.uses_sources(model.method):
+    if found.cohorts is not None:
+        _print_cohorts(model, found.cohorts)
+    elif found.selection.sources and verdict.uses_sources(model.method):
         _print_sources(found.selection)
     _print_rows(found)
     display.warn(model.warnings)
@@ -90,7 +110,7 @@ def _ratios_of(model: Model) -> str:
 def _print_columns(model: Model, effects: Effects) -> None:
     moving = [column for column in describe(model, effects) if column.importance != 0]
     if not (shown := moving[:MOST_COLUMNS]):
-        say("No column moves the target's predictions.")
+        say("No column moves the predictions.")
         say()
         return
     print_table(
@@ -147,18 +167,39 @@ def _print_sources(selection: Selection) -> None:
     )
 
 
+def _print_cohorts(model: Model, cohorts: list[CohortSummary]) -> None:
+    scale, shown = Scale.of(model), sorted(cohorts, key=lambda each: -(each.level or 0))
+    title = "The cohorts, each against the population"
+    if len(shown) > MOST_SOURCES:
+        shown[MOST_SOURCES // 2 : -(MOST_SOURCES // 2)] = []
+        title += f" (the highest and lowest of {len(cohorts):,})"
+    print_table(
+        title,
+        {
+            "cohort": [each.name for each in shown],
+            "rows": [f"{each.n_rows:,}" for each in shown],
+            "level": [scale.change(each.level or 0) for each in shown],
+            "95% interval": [scale.interval(each.lower, each.upper) for each in shown],
+            "borrowed": [share(each.borrowed or 0) for each in shown],
+        },
+    )
+    if unlike := [each.name for each in cohorts if each.unlike]:
+        say(f"Unlike the rest in what the columns do: {quote_all(unlike)}.")
+
+
 def _print_rows(found: Fitted) -> None:
     target, rows = found.selection.target, found.outliers
+    whose = "the target's" if found.cohorts is None else "the"
     if rows:
         listed = ", ".join(map(str, rows[:MOST_ROWS]))
         more = f" and {len(rows) - MOST_ROWS:,} more" if len(rows) > MOST_ROWS else ""
         say(
-            f"{len(rows):,} of the target's {target.n_rows:,} rows "
+            f"{len(rows):,} of {whose} {target.n_rows:,} rows "
             f"{'looks' if len(rows) == 1 else 'look'} wrong (counted from 0): {listed}{more}."
         )
     elif target.n_outliers is None:
         say("This fit does not mark outliers.")
     else:
-        say(f"None of the target's {target.n_rows:,} rows looks wrong.")
+        say(f"None of {whose} {target.n_rows:,} rows looks wrong.")
     if target.n_dropped:
         say(f"Missing values ruled out {target.n_dropped:,} more.")

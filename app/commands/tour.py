@@ -1,4 +1,4 @@
-"""What `transl2e demo` does: the paper's default simulation, through the real service."""
+"""What `transl2e demo` does: simulated clinics and the paper's simulation, through the service."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +11,9 @@ from app.commands import display, summary
 from app.commands.connection import connect
 from app.commands.files import explaining
 from app.settings import load_settings
+from app.studies.clinics import COHORT, MISTAKES, RESPONSE, Clinics, simulate_clinics
 from app.studies.simulation import Design, Sample, simulate
-from transl2e import Model
+from transl2e import Client, Model
 from transl2e.core.arrays import Floats
 
 DESIGN = Design()
@@ -25,12 +26,11 @@ LEVEL = 0.9
 
 @dataclass(frozen=True)
 class Example:
+    clinics: Clinics
     sample: Sample
     tables: dict[str, pl.DataFrame]
-    """By cohort, the target's first."""
+    """The paper's, by cohort, the target's first."""
     new: pl.DataFrame
-    outcomes: Floats
-    """The responses of the new rows, which no fit sees."""
 
 
 def make_example(seed: int) -> Example:
@@ -39,15 +39,15 @@ def make_example(seed: int) -> Example:
         cohort.name: _frame(cohort.x).with_columns(y=cohort.y.round(4))
         for cohort in (sample.target, *sample.sources)
     }
-    rng = np.random.default_rng([seed, 1])
-    x = rng.standard_normal((NEW_ROWS, DESIGN.features))
-    return Example(sample, tables, _frame(x), x @ sample.truth + rng.standard_normal(NEW_ROWS))
+    x = np.random.default_rng([seed, 1]).standard_normal((NEW_ROWS, DESIGN.features))
+    return Example(simulate_clinics(seed), sample, tables, _frame(x))
 
 
 def save_tables(example: Example, folder: Path) -> None:
     """Refuses to replace a file that holds anything else, since it may be the user's own."""
     labelled = (t.select(pl.lit(n).alias("site"), pl.all()) for n, t in example.tables.items())
-    tables = {"sites": pl.concat(labelled), **example.tables, "new": example.new}
+    tables = {"clinics": example.clinics.past, "patients": example.clinics.coming.drop(RESPONSE)}
+    tables |= {"sites": pl.concat(labelled), **example.tables, "new": example.new}
     files = {folder / f"{name}.csv": table.write_csv().encode() for name, table in tables.items()}
     for path, content in files.items():
         with explaining(path):
@@ -61,47 +61,65 @@ def save_tables(example: Example, folder: Path) -> None:
 
 
 def run(example: Example, report: Path | None) -> None:
-    display.say(
-        f"Simulated a target of {DESIGN.target_rows} rows and {DESIGN.sources} sources of "
-        f"{DESIGN.source_rows}, with {DESIGN.features} features."
-    )
-    display.say(
-        f"Only {np.count_nonzero(example.sample.truth)} features matter, the sources differ from "
-        f"the target, and {DESIGN.target_outliers:.0%} of all rows are corrupt."
-    )
     display.say("The first fit after installing also compiles the solver, which takes a while.")
-    display.say()
     with TemporaryDirectory(prefix="transl2e-demo-") as folder:
         database = {"database_url": f"sqlite:///{Path(folder, 'demo.sqlite3')}"}
         with connect(settings=load_settings().model_copy(update=database)) as client:
-            with display.Meter() as meter:
-                meter.say("Uploading")
-                target, *sources = (
-                    client.upload(table, name=name) for name, table in example.tables.items()
-                )
-                models = {
-                    method: client.fit(
-                        target, sources, response="y", method=method, on_progress=meter.follow
-                    )
-                    for method in (*METHODS, BASELINE)
-                }
-            display.say(f"What {METHODS[0]}, the recommended method, found:")
-            summary.print_findings(summary.fetch(client, models[METHODS[0]]))
-            _print_coefficients(example.sample, models)
-            answer = client.predict(models[METHODS[0]], example.new, level=LEVEL)
-            columns = {**display.prediction_columns(answer), "actual": example.outcomes.tolist()}
-            display.print_table(
-                f"Predictions by {METHODS[0]} for new rows, with {LEVEL:.0%} intervals",
-                {
-                    name: [format(value, "d" if name == "row" else ".2f") for value in values]
-                    for name, values in columns.items()
-                },
-            )
+            model = _every_clinic(client, example.clinics)
+            _one_target(client, example)
             if report:
                 with explaining(report):
-                    client.report(models[METHODS[0]], report)
+                    client.report(model, report)
                 display.say(f"The report is in {report}")
     display.say("Next: `transl2e fit --help` for your own tables, or `transl2e serve` for the API.")
+
+
+def _every_clinic(client: Client, clinics: Clinics) -> Model:
+    sizes, coming = clinics.past[COHORT].value_counts()["count"].to_list(), clinics.coming
+    display.say(
+        f"Simulated {len(sizes)} clinics of {min(sizes)} to {max(sizes)} patients. Their levels "
+        f"and slopes differ, and {MISTAKES:.0%} of the responses are mistakes. One fit serves all:"
+    )
+    display.say()
+    with display.Meter() as meter:
+        cohorts = client.upload(clinics.past, name="clinics").split_by(COHORT)
+        model = client.fit(cohorts=cohorts, response=RESPONSE, on_progress=meter.follow)
+    summary.print_findings(summary.fetch(client, model))
+    answer = client.predict(model, coming, level=LEVEL, aggregate="mean", by=COHORT)
+    actual = dict(coming.group_by(COHORT).agg(pl.mean(RESPONSE)).rows())
+    known, groups = dict(clinics.past[COHORT].value_counts().rows()), answer.groups or []
+    display.print_table(
+        f"The mean of each clinic's next {groups[0].n_rows} patients, with {LEVEL:.0%} intervals",
+        {
+            COHORT: [each.group for each in groups],
+            "rows so far": [str(known.get(each.group, 0)) for each in groups],
+            **{k: [f"{getattr(g, k):.1f}" for g in groups] for k in ("estimate", "lower", "upper")},
+            "actual": [f"{actual[each.group]:.1f}" for each in groups],
+        },
+    )
+    return model
+
+
+def _one_target(client: Client, example: Example) -> None:
+    display.say(
+        f"The paper's simulation has a target of {DESIGN.target_rows} rows and {DESIGN.sources} "
+        f"sources of {DESIGN.source_rows}. Only {np.count_nonzero(example.sample.truth)} of "
+        f"{DESIGN.features} features matter, and {DESIGN.target_outliers:.0%} of rows are corrupt."
+    )
+    with display.Meter() as meter:
+        target, *sources = (client.upload(table, name=k) for k, table in example.tables.items())
+        models = {
+            method: client.fit(
+                target,
+                sources,
+                response="y",
+                method=method,
+                options={"validate": False},
+                on_progress=meter.follow,
+            )
+            for method in (*METHODS, BASELINE)
+        }
+    _print_coefficients(example.sample, models)
 
 
 def _frame(x: Floats) -> pl.DataFrame:

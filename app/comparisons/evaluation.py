@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from app.comparisons.cohorts import cohort_levels, predict_every_cohort
 from app.comparisons.splits import Split, count_test_units, make_split, methods_of
 from app.errors import Problem
 from transl2e.core.notices import Notice, ordered
@@ -18,7 +19,7 @@ from transl2e.design.response import check_family
 from transl2e.design.structure import check_structure
 from transl2e.engine.families.base import Family
 from transl2e.engine.results import FitResult
-from transl2e.engine.spec import Cohort, FitError, Floats, Ints, Progress, Response
+from transl2e.engine.spec import TARGET, Cohort, FitError, Floats, Ints, Progress, Response
 from transl2e.models.running import fit_arrays
 from transl2e.schemas.comparisons import Protocol
 from transl2e.schemas.recipe import Recipe
@@ -96,7 +97,7 @@ def evaluate(
         except Problem as problem:
             problem.detail = f"In the training rows of {stage}: {problem.detail}"
             raise
-    return Evaluation(plan.outcome.family, methods, len(plan.parts[0]), trials, notices)
+    return Evaluation(plan.outcome.family, methods, len(units), trials, notices)
 
 
 def _kind(method: str) -> str | None:
@@ -146,7 +147,8 @@ def run_trial(
         plan = make_plan(split.training, recipe, method=kind)
         built[kind] = arrays = build_arrays(plan, max_cells=max_cells)
         encoding = _for_held_out_rows(arrays.encoding, codes or {})
-        (held_out[kind],) = design_matrices(encoding, [split.test])
+        matrices = design_matrices(encoding, [*split.test.values()])
+        held_out[kind] = dict(zip(split.test, matrices, strict=True))
     options, names = recipe.options.to_engine(), plan.names[1:]
 
     def fitted(method: str, sources: Sequence[Cohort] | None = None) -> FitResult:
@@ -154,23 +156,30 @@ def run_trial(
 
     def predict(result: FitResult, kind: str | None = None) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
-            return result.predict(held_out[kind]) + split.response.offsets
+            return result.predict(held_out[kind][TARGET]) + split.response.offsets
 
-    level = arrays.outcome.family.level(arrays.target.response)
+    def run(method: str) -> Floats:
+        kind = _kind(method)
+        if plan.column is not None:
+            found = predict_every_cohort(built[kind], held_out[kind], method, options, threads)
+            return found + split.response.offsets
+        results[method] = fitted(method)
+        return predict(results[method], kind)
+
+    level = cohort_levels(arrays, held_out[kind])
     trial = Trial(
         split.response, split.units, level + split.response.offsets, notices=arrays.notices
     )
-    results = {}
+    results: dict[str, FitResult] = {}
     for done, method in enumerate(methods):
         report(done / (len(methods) + per_source))
         started = time.perf_counter()
         try:
-            results[method] = fitted(method)
+            trial.predictions[method] = run(method)
         except FitError as error:
             trial.failures[method] = str(error)
             continue
         trial.seconds[method] = time.perf_counter() - started
-        trial.predictions[method] = predict(results[method], _kind(method))
     if per_source:
         if "trans_l2e" not in results:
             results["trans_l2e"] = fitted("trans_l2e")

@@ -5,21 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from app.errors import Invalid
-from transl2e.design.holdout import training_rows, with_events
+from transl2e.design.holdout import held_parts, training_rows, with_events
 from transl2e.design.plan import CohortSet, Plan, fewest_target_rows
 from transl2e.design.structure import suits
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.registry import METHODS
 from transl2e.engine.spec import MIN_TARGET_ROWS, Bools, Ints, Response
 from transl2e.schemas.comparisons import Protocol
+from transl2e.schemas.fits import DataRequest
 from transl2e.schemas.recipe import Recipe
 from transl2e.tables.table import Part
+
+FOR_COHORTS = "auto", "pooled_l2e", "target_lasso"
+"""One model of them all, one line for them all, and a line for each. The rest fit every cohort in
+turn with all the others, so they run only when asked for."""
 
 
 @dataclass(frozen=True)
 class Split:
     training: CohortSet
-    test: Part
+    test: dict[str, Part]
+    """By cohort."""
     response: Response
     """The test rows', on the transformed scale."""
     units: Ints
@@ -30,12 +36,19 @@ def methods_of(recipe: Recipe, protocol: Protocol) -> list[str]:
         name for name, kind in METHODS.items() if kind.families or FAMILIES[recipe.family].linear
     )
     suitable = [method for method in able if suits(method, recipe.structure)]
+    if isinstance(recipe, DataRequest) and recipe.cohorts is not None:
+        suitable = [method for method in suitable if method in FOR_COHORTS]
     return list(dict.fromkeys(protocol.methods or suitable))
 
 
 def count_test_units(plan: Plan, units: Ints, recipe: Recipe, protocol: Protocol) -> int:
     """Where no rows belong together, each is a unit."""
     n, sizes, events = len(units), np.sort(np.bincount(units))[::-1], with_events(plan, units)
+    if protocol.per_source and plan.column is not None:
+        raise Invalid(
+            "invalid_request",
+            "`per_source` scores one target's sources. Give `target`, or remove it.",
+        )
     if protocol.per_source and not plan.outcome.family.linear:
         raise Invalid(
             "invalid_family",
@@ -86,7 +99,7 @@ def make_split(
     }
     return Split(
         replace(cohorts, parts=training),
-        plan.parts[0].keep(held),
-        plan.responses[0].take(held),
+        held_parts(plan, held),
+        plan.own_response.take(held),
         units[held],
     )

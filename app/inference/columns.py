@@ -16,6 +16,7 @@ def table_columns(db: Database, model_id: str) -> frozenset[str]:
     with db.read() as session:
         model = find_model(session, ref=model_id)
         request = open_sections(session, model)["details"]["request"]
-        ids = {cohort["dataset"] for cohort in (request["target"], *request["sources"])}
+        own = request["target"] or request["cohorts"]
+        ids = {cohort["dataset"] for cohort in (own, *request["sources"])}
         tables = session.scalars(select(Dataset.columns).where(Dataset.id.in_(ids)))
         return frozenset((model.response, *(each["name"] for table in tables for each in table)))

@@ -82,7 +82,7 @@ def _serve(channel: Connection, *, warm: bool) -> None:
         engine.warm_up() if warm else engine.preload()
         for kind in HANDLERS if warm else ["fit"]:
             importlib.import_module(HANDLERS[kind].partition(":")[0])
-        importlib.import_module("transl2e.engine.paper.compiled").on_compile(
+        importlib.import_module("transl2e.engine.compiled").on_compile(
             lambda: reporter.progress(COMPILING, 0.0)
         )
     except Exception:

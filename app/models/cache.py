@@ -11,7 +11,7 @@ from app.web.context import Context, context_of, revision_of
 from transl2e.models.prediction.serving import Served
 
 CAPACITY = 500_000
-"""In features, of which a model counts as having at least `_LEAST_COST`."""
+"""In features, or fifties of other numbers. A model counts as having at least `_LEAST_COST`."""
 _LEAST_COST = 500
 
 
@@ -23,7 +23,7 @@ class _Shelf:
     models: dict[str, tuple[Served, int]] = field(default_factory=dict)
 
     def put(self, ref: str, model: Served) -> None:
-        cost = max(model.encoding.width, len(model.holdout_errors) // 50, _LEAST_COST)
+        cost = max(model.size // 50, _LEAST_COST)
         used = cost + sum(each for _, each in self.models.values())
         while used > CAPACITY and self.models:
             used -= self.models.pop(next(iter(self.models)))[1]

@@ -1,5 +1,7 @@
 """Answers a prediction request, whichever way its rows come."""
 
+from collections.abc import Sequence
+
 from fastapi import Request
 from pydantic import TypeAdapter, ValidationError
 from starlette.concurrency import run_in_threadpool
@@ -14,8 +16,11 @@ from app.web.bodies import parse_json
 from app.web.context import context_of, role_of
 from app.web.responses import dump_json
 from transl2e.core.names import quote
+from transl2e.core.notices import Notice
 from transl2e.models.prediction.serving import Answer, Served
-from transl2e.tables.reader import read_rows
+from transl2e.models.prediction.totals import Aggregate
+from transl2e.tables.reader import Expected, read_rows
+from transl2e.tables.table import Table
 
 SMALL_BODY = 65_536
 """Bytes that take less time to predict from than to hand over to a thread and back."""
@@ -27,15 +32,20 @@ async def predict(request: Request, *, ref: str) -> bytes:
     query = request.query_params if request.scope["query_string"] else {}
     level = _level(query["level"]) if "level" in query else None
     explain = _flag(query["explain"]) if "explain" in query else False
+    aggregate = Aggregate.of(query.get("aggregate"), query.get("by"))
     model = await served_model(request, ref)
     asks_more = len(query) > (level is not None)
     if not asks_more and (answer := await _from_small_json(request, model, level)):
         return dump_json(answer)
     context, role = context_of(request), role_of(request)
     upload = await receive(request, context.settings)
-    return await run_in_threadpool(
-        lambda: dump_json(_from_upload(context.db, model, upload, level, role, explain=explain))
-    )
+
+    def answer_upload() -> bytes:
+        table, notices = _read(context.db, upload, model.expected_for(aggregate), role)
+        found = model.predict_table(table, level, notices, explain=explain, aggregate=aggregate)
+        return dump_json(found)
+
+    return await run_in_threadpool(answer_upload)
 
 
 def _level(text: str) -> float:
@@ -77,18 +87,17 @@ async def _from_small_json(request: Request, model: Served, level: float | None)
     return model.predict_plain(rows, level)
 
 
-def _from_upload(
-    db: Database, model: Served, upload: Upload, level: float | None, role: Role, *, explain: bool
-) -> Answer:
-    expected = model.expected
+def _read(
+    db: Database, upload: Upload, expected: Expected, role: Role
+) -> tuple[Table, Sequence[Notice]]:
     envelope = upload.envelope(fields=("rows", "dataset"))
     if envelope is None:
         reading = upload.read(expected=expected)
-        return model.predict_table(reading.table, level, reading.warnings, explain=explain)
+        return reading.table, reading.warnings
     rows, dataset_id = envelope.get("rows"), envelope.get("dataset")
     if rows is not None and dataset_id is None:
         reading = read_rows(rows, options=upload.options, limits=upload.limits, expected=expected)
-        return model.predict_table(reading.table, level, reading.warnings, explain=explain)
+        return reading.table, reading.warnings
     if rows is not None or not isinstance(dataset_id, str) or "\x00" in dataset_id:
         raise Invalid(
             "invalid_request", "Send either `rows`, a list of objects, or `dataset`, an id."
@@ -99,4 +108,4 @@ def _from_upload(
             "Predictions for a stored dataset give its rows away, so they need a key with the "
             "admin role. Send the rows, or a file.",
         )
-    return model.predict_table(open_table(db, dataset_id=dataset_id), level, explain=explain)
+    return open_table(db, dataset_id=dataset_id), ()

@@ -17,6 +17,7 @@ from transl2e.models import views
 from transl2e.models.weights import WeightFilter
 from transl2e.schemas.base import Page
 from transl2e.schemas.models import (
+    CohortSummary,
     Effects,
     Model,
     ModelSummary,
@@ -28,6 +29,12 @@ from transl2e.schemas.models import (
 )
 
 router = make_router(prefix="/v1/models", tag="models")
+
+CohortQuery = Annotated[
+    str | None,
+    Query(description="In a model of every cohort, the one to read as the target."),
+]
+LevelQuery = Annotated[float, Query(gt=0, lt=1, description="The intervals' coverage.")]
 
 _PREDICT_PARAMETERS: list[dict[str, Any]] = [
     {"name": "model_id", "in": "path", "required": True, "schema": {"type": "string"}},
@@ -43,6 +50,18 @@ _PREDICT_PARAMETERS: list[dict[str, Any]] = [
         "in": "query",
         "description": "Splits each prediction into `base` and its columns' `contributions`.",
         "schema": {"type": "boolean", "default": False},
+    },
+    {
+        "name": "aggregate",
+        "in": "query",
+        "description": "Adds `groups`: the rows' total or mean, with an interval at any `level`.",
+        "schema": {"type": "string", "enum": ["sum", "mean"]},
+    },
+    {
+        "name": "by",
+        "in": "query",
+        "description": "With `aggregate`, any column of the rows. Each of its values is a group.",
+        "schema": {"type": "string"},
     },
     *OPENAPI_PARAMETERS,
 ]
@@ -136,11 +155,20 @@ def export_model(
     return Response(content, media_type="application/json", headers=headers)
 
 
+@router.get("/{model_id}/cohorts")
+@allow_predict
+def list_cohorts(
+    model_id: str, paging: PagingDep, db: DatabaseDep, level: LevelQuery = 0.95
+) -> Page[CohortSummary]:
+    """Each cohort's level, how much it borrowed, and what that did to its errors."""
+    return service.list_cohorts(db, ref=model_id, level=level, paging=paging)
+
+
 @router.get("/{model_id}/selection")
 @allow_predict
-def get_selection(model_id: str, db: DatabaseDep) -> Selection:
+def get_selection(model_id: str, db: DatabaseDep, cohort: CohortQuery = None) -> Selection:
     """How much of each source the model used."""
-    return service.view(db, ref=model_id, of=views.selection_of)
+    return service.view(db, ref=model_id, cohort=cohort, of=views.selection_of)
 
 
 @router.get("/{model_id}/effects")
@@ -148,17 +176,18 @@ def get_selection(model_id: str, db: DatabaseDep) -> Selection:
 def get_effects(
     model_id: str,
     db: DatabaseDep,
-    level: Annotated[float, Query(gt=0, lt=1, description="The intervals' coverage.")] = 0.95,
+    level: LevelQuery = 0.95,
+    cohort: CohortQuery = None,
 ) -> Effects:
     """Which columns matter to the target, and how surely their effects are known."""
-    return service.view(db, ref=model_id, of=partial(views.effects_of, level=level))
+    return service.view(db, ref=model_id, cohort=cohort, of=partial(views.effects_of, level=level))
 
 
 @router.get("/{model_id}/quality")
 @allow_predict
-def get_quality(model_id: str, db: DatabaseDep) -> Quality:
+def get_quality(model_id: str, db: DatabaseDep, cohort: CohortQuery = None) -> Quality:
     """Whether borrowing helped, by the errors on target rows that were held out."""
-    return service.get_quality(db, ref=model_id)
+    return service.get_quality(db, ref=model_id, cohort=cohort)
 
 
 @router.get(
@@ -170,7 +199,9 @@ def list_weights(
     model_id: str,
     paging: PagingDep,
     db: DatabaseDep,
-    cohort: Annotated[str | None, Query(description="`target`, or a source's name.")] = None,
+    cohort: Annotated[
+        str | None, Query(description="`target`, or a source's or cohort's name.")
+    ] = None,
     selected: bool | None = None,
     outlier: bool | None = None,
     format: Annotated[

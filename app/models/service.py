@@ -16,10 +16,11 @@ from app.storage.revision import invalidate_caches
 from app.web.paging import Paging, fetch_page
 from transl2e.core.names import quote, quote_all
 from transl2e.models import views
+from transl2e.models.cohorts.view import cohorts_of, seen_from
 from transl2e.models.packing import Sections
 from transl2e.models.prediction.serving import Served
 from transl2e.schemas.base import Page
-from transl2e.schemas.models import Model, ModelSummary, Quality
+from transl2e.schemas.models import CohortSummary, Model, ModelSummary, Quality
 
 Answer = TypeVar("Answer")
 
@@ -66,14 +67,26 @@ def load_served(db: Database, *, ref: str) -> Served:
         return views.served_of(summary, sections)
 
 
-def view(db: Database, *, ref: str, of: Callable[[Sections], Answer]) -> Answer:
+def view(
+    db: Database, *, ref: str, of: Callable[[Sections], Answer], cohort: str | None = None
+) -> Answer:
     with open_model(db, ref=ref) as (_, sections):
-        return of(sections)
+        return of(seen_from(sections, cohort))
 
 
-def get_quality(db: Database, *, ref: str) -> Quality:
+def list_cohorts(db: Database, *, ref: str, level: float, paging: Paging) -> Page[CohortSummary]:
+    with open_model(db, ref=ref) as (_, sections):
+        items, total = cohorts_of(
+            sections, level, slice(paging.offset, paging.offset + paging.limit)
+        )
+    return Page[CohortSummary](items=items, total=total)
+
+
+def get_quality(db: Database, *, ref: str, cohort: str | None = None) -> Quality:
     with open_model(db, ref=ref) as (summary, sections):
-        quality = views.quality_of(sections)
+        quality, measured = views.quality_of(seen_from(sections, cohort)), "quality" in sections
+    if quality is None and measured:
+        raise NotFound("not_validated", views.NO_ROW_SCORED)
     if quality is None:
         raise NotFound(
             "not_validated",

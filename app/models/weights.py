@@ -8,6 +8,7 @@ from app.models.service import find_model
 from app.models.storage import detached_sections
 from app.storage.db import Database
 from app.web.paging import Paging
+from transl2e.core.names import inert_cell
 from transl2e.models.packing import Sections
 from transl2e.models.weights import COLUMNS, NO_ROWS, WeightFilter, chunks_of, read_chunk
 
@@ -36,19 +37,10 @@ def export_weights(db: Database, *, ref: str, only: WeightFilter) -> Iterator[by
         yield f"cohort,{','.join(COLUMNS)}\n".encode()
         for cohort, chunk in chunks:
             if only.count(chunk):
-                frame = read_chunk(sections, chunk, only, _inert_cell(cohort))
+                frame = read_chunk(sections, chunk, only, inert_cell(cohort))
                 yield frame.write_csv(include_header=False, quote_style="never").encode()
 
     return pieces()
-
-
-def _inert_cell(text: str) -> str:
-    """A CSV cell that no spreadsheet takes for a formula, whichever separator it expects."""
-    if text.lstrip().startswith(tuple("=+-@＝＋－＠")) or text.startswith(("\t", "\r", "\n")):
-        text = f"'{text}"
-    if any(mark in text for mark in ',;"\t\r\n'):
-        text = '"' + text.replace('"', '""') + '"'
-    return text
 
 
 def _open(db: Database, ref: str) -> Sections:

@@ -50,7 +50,9 @@ def render_comparison(comparison: Comparison) -> str:
         ranked=methods,
         family=FAMILIES[comparison.request.get("family", GAUSSIAN)],
         typical=min(methods, key=lambda each: each.median_absolute_error),
-        transfer=_transfer(methods) if comparison.request["sources"] else None,
+        transfer=_transfer(methods)
+        if comparison.request["sources"] or comparison.request.get("cohorts")
+        else None,
         bars=_bars(every, split_top),
         split_top=split_top,
         source_bars=_bars(sources, split_top),

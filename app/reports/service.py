@@ -10,16 +10,17 @@ from app.models.service import find_model, summary_of
 from app.models.storage import detached_sections
 from app.storage.db import Database
 from app.web.drawing import DRAWING
+from transl2e.models.cohorts.view import seen_from
 
 
-async def model_report(db: Database, *, ref: str) -> HTMLResponse:
+async def model_report(db: Database, *, ref: str, cohort: str | None) -> HTMLResponse:
     def draw() -> str:
         with db.read() as session:
             model = find_model(session, ref=ref)
             summary, sections = summary_of(model), detached_sections(db, model)
         from transl2e.reports.model_page import report_of
 
-        return report_of(summary, sections)
+        return report_of(summary, seen_from(sections, cohort))
 
     return await _respond(draw)
 

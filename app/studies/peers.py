@@ -105,8 +105,7 @@ def spoiled(arrays: Arrays, spread: float, rng: np.random.Generator) -> Arrays:
         sizes = rng.uniform(5, 15, len(y)) * np.where(rng.random(len(y)) < 0.75, spread, -spread)
         return np.where(rng.random(len(y)) < 0.1, y + sizes, y)
 
-    target, *sources = (replace(c, y=moved(c.y)) for c in (arrays.target, *arrays.sources))
-    return replace(arrays, target=target, sources=sources)
+    return replace(arrays, cohorts=[replace(each, y=moved(each.y)) for each in arrays.cohorts])
 
 
 def score(path: Path, *, spoil: bool) -> list[Record]:

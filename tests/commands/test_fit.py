@@ -162,7 +162,8 @@ class TestAgainstAService:
             (("fit", ".", "--response", "y"), "is a folder"),
             (("fit", "sites.csv"), "--response"),
             (("fit", "sites.csv", "--response", "price\nnow"), "price"),
-            (("fit", "sites.csv", "--response", "y", "--cohort", "site"), "--target"),
+            (("fit", "sites.csv", "--response", "y", "--target", "north"), "--cohort"),
+            (("fit", *BY_SITE[:-2], "--source", "new.csv"), "one table"),
             (("fit", *BY_SITE[:-1], "nowhere"), "'nowhere'"),
             (("fit", *BY_SITE, "--method", "best"), "must be one of trans_l2e"),
             (("fit", *BY_SITE, "--folds", "many"), "--folds"),
@@ -233,12 +234,12 @@ def test_the_demo_finds_the_truth_and_leaves_no_database(tmp_path):
     done = run_cli("demo", database_url=f"sqlite:///{tmp_path}/mine.db", api_key="k" * 32)
     assert done.returncode == 0, done.stderr
     assert not (tmp_path / "mine.db").exists()
-    assert re.search("What auto, .*\n.*[Bb]orrowing helped", done.stdout)
-    assert len(re.findall(r"^source-\d +\S+% +400 ", done.stdout, re.MULTILINE)) == 5
+    assert re.search("30 clinics .*\n\nBorrowing helped", done.stdout)
+    assert re.search(r"^clinic 31 +0 ", done.stdout, re.MULTILINE)
     errors = re.search("relative error(.*)", done.stdout)[1].replace("%", "").split()
     _, auto, paper, plus, lasso = map(float, errors)
     assert max(auto, plus) < paper < 20 < lasso
-    assert re.search("prediction +lower +upper", done.stdout)
+    assert re.search("estimate +lower +upper +actual", done.stdout)
 
 
 def test_the_demo_saves_its_tables_but_over_none_of_yours(tmp_path):

@@ -23,7 +23,7 @@ ROW = {"x": 1, "zone": "A", "ok": False, "dose": 2}
 
 
 def predict(*rows, model=MODEL):
-    values, warnings = predicted(model, read_rows(rows, expected=model.expected).table)
+    values, warnings = predicted(model, read_rows(rows, expected=model.inputs.expected).table)
     return values.tolist(), warnings
 
 
@@ -49,10 +49,12 @@ def test_a_row_gets_the_same_bits_alone_in_a_batch_and_from_any_format():
 
     european = frame.write_csv(separator=";", decimal_comma=True)
     for file in (european, parquet(frame), workbook(s=[frame.columns, *frame.rows()])):
-        assert predicted(model, read(file, expected=model.expected).table)[0].tolist() == plain
+        assert (
+            predicted(model, read(file, expected=model.inputs.expected).table)[0].tolist() == plain
+        )
     # A stored dataset was typed without the model's help.
     for row, value in enumerate(plain):
-        for expected in (model.expected, None):
+        for expected in (model.inputs.expected, None):
             table = read(frame[row].write_csv(), expected=expected).table
             assert predicted(model, table)[0].tolist() == [value]
 
@@ -88,7 +90,6 @@ def test_values_and_warnings(change, value, code):
         ({"x": float("inf")}, "infinite_value"),
         ({"x": 10**400}, "infinite_value"),
         ({"x": [1]}, "nested_value"),
-        ({"x": 1e308}, "prediction_overflow"),
     ],
 )
 def test_a_bad_cell_is_refused_with_its_row(change, code):

@@ -34,7 +34,7 @@ def test_after_warming_up_a_new_process_compiles_nothing():
 def test_a_compilation_is_reported_or_put_off():
     script = """
 import numba
-from transl2e.engine.paper.compiled import on_compile, while_cached
+from transl2e.engine.compiled import on_compile, while_cached
 double = numba.njit(lambda x: 2 * x)
 with while_cached():
     print(double(0))
@@ -48,7 +48,7 @@ print(double(1), double(2))
 def test_garbage_is_collected_again_after_a_compilation_even_if_it_fails():
     script = """
 import contextlib, gc, numba
-from transl2e.engine.paper.compiled import on_compile
+from transl2e.engine.compiled import on_compile
 on_compile(lambda: print(gc.isenabled()))
 inner = numba.njit(lambda x: 2 * x)
 numba.njit(lambda x: inner(x))(1)

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import pytest
 
-from transl2e.engine.paper import compiled
+from transl2e.engine import compiled
 
 INNER = """
-from transl2e.engine.paper.compiled import kernel
+from transl2e.engine.compiled import kernel
 
 @kernel
 def inner():
     return {}
 """
 OUTER = """
-from transl2e.engine.paper.compiled import kernel
+from transl2e.engine.compiled import kernel
 from transl2e.engine.inner import inner
 
 @kernel
@@ -38,10 +38,10 @@ RUN = "from transl2e.engine.outer import outer; print(outer(), len(outer.stats.c
 @pytest.fixture
 def engine(tmp_path):
     folder = tmp_path / "transl2e" / "engine"
-    (folder / "paper").mkdir(parents=True)
+    folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
     for name in ("compiled.py", "kernel_cache.py"):
-        shutil.copy(Path(compiled.__file__).with_name(name), folder / "paper")
+        shutil.copy(Path(compiled.__file__).with_name(name), folder)
     (folder / "inner.py").write_text(INNER.format(1))
     (folder / "outer.py").write_text(OUTER)
     return folder

@@ -161,7 +161,7 @@ def test_warnings_point_at_the_caller_and_types_can_be_given():
 @pytest.mark.parametrize(
     ("parameters", "words"),
     [
-        ({"target": None}, "both `cohort`"),
+        ({"cohort": None}, "values of `cohort`"),
         ({"cohort": "sight"}, "Did you mean 'site'"),
         ({"cohort": 9}, "no column 9"),
         ({"target": "south"}, "'east', 'north', 'west'"),

@@ -22,7 +22,7 @@ from tests.fitting import (
     weights,
 )
 from transl2e.engine.results import Step
-from transl2e.models import record, views
+from transl2e.models import details, views
 from transl2e.models.packing import FORMAT_VERSION
 from transl2e.models.weights import CHUNK_ROWS
 
@@ -136,8 +136,8 @@ def test_diagnostics_hold_what_a_report_draws(client, table):
 
 def test_a_sources_step_stays_small():
     step = Step("detect", 0.0, np.array([0.0, 2.0]), 1.0, True, 0.1, source="a")
-    assert record._step(step, ("x", "z"), brief=False).coefficients == {"z": 2.0}
-    brief = record._step(step, ("x", "z"), brief=True)
+    assert details._step(step, ("x", "z"), brief=False).coefficients == {"z": 2.0}
+    brief = details._step(step, ("x", "z"), brief=True)
     assert (brief.coefficients, brief.n_nonzero) == (None, 1)
 
 

@@ -30,8 +30,8 @@ SAVED = {
     **{name: CLEAN.encode(name) for name in ("cp1252", "mac-roman", "cp850")},
     "one stray byte": CLEAN.encode().replace("ö".encode(), b"\xf6"),
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
-    "gzip": gzip.compress(CLEAN.encode()),
-    "gzip in two members": gzip.compress(HEADER.encode()) + gzip.compress(BODY.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "gzip in two members": gzip.compress(HEADER.encode(), mtime=0) + gzip.compress(BODY.encode()),
     **{f"delimiter {each!r}": CLEAN.replace(",", each) for each in ";\t|"},
     "sep line": "sep=:\r\n" + CLEAN.replace(",", ":"),
     "decimal commas": EUROPEAN,
@@ -170,7 +170,7 @@ def test_options_override_the_layout():
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "unsupported_format", "CSV"),
         (b"\xd0\xcf\x11\xe0" + bytes(50), "unsupported_format", "Excel"),
         ("<!DOCTYPE html>\n<p>Sign in</p>\n", "unsupported_format", "HTML"),
-        (gzip.compress(CLEAN.encode())[:-9], "malformed_file", "gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "malformed_file", "gzip"),
         (CLEAN.encode("utf-16")[:-1], "undecodable_text", "encoding"),
     ],
     ids=lambda value: str(value)[:20],
@@ -208,7 +208,7 @@ def test_limits():
         ("a\n" + "1\n" * 101, "too_many_rows"),
         ("a,b\n" + '1,x"\n' * 5000, "too_many_rows"),
         (",".join(f"c{i}" for i in range(51)) + "\n" + "1," * 50 + "1\n", "too_many_columns"),
-        (gzip.compress(bytes(10_000_000)), "upload_too_large"),
+        (gzip.compress(bytes(10_000_000), mtime=0), "upload_too_large"),
     ):
         problem = refusal(read, data, limits=small)
         assert (problem.status, problem.code) == (413, code)

@@ -12,6 +12,12 @@ from tests.releases.fixtures import OPENAPI, RELEASES, SURFACE
 
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=str)
 
+RAISED_LIMITS = [
+    ".TRANSL2E_MAX_SOURCES: the default 500 became 10000",
+    "app.settings.Settings(max_sources): the default is no longer 500",
+]
+"""Every request that was taken before still is."""
+
 
 def test_routes_and_fields(release, make_client):
     today = make_client(workers=0).get("/openapi.json").json()
@@ -24,10 +30,10 @@ def test_commands_and_flags(release):
 
 def test_settings(release):
     today = settings.describe(Settings)
-    assert list(schemas.breaks(release.load(SURFACE)["settings"], today)) == []
+    assert set(schemas.breaks(release.load(SURFACE)["settings"], today)) <= set(RAISED_LIMITS)
 
 
 def test_functions_and_classes(release):
     modules = release.load(SURFACE)["names"]
     broken = [x for name, old in modules.items() for x in names.breaks(old, import_module(name))]
-    assert broken == []
+    assert set(broken) <= set(RAISED_LIMITS)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self, TypeVar, Unpack
+from typing import Any, Literal, Self, TypeVar, Unpack
 from urllib.parse import quote
 
 import httpx
@@ -14,13 +14,14 @@ import httpx
 from transl2e.client.bodies import Table, file_body, json_body, table_body
 from transl2e.client.datasets import Dataset
 from transl2e.client.errors import ClientError, JobFailed, WaitTimeout
-from transl2e.client.keywords import Cohort, ComparisonFields, FitFields, ReadOptions
+from transl2e.client.keywords import Cohort, ComparisonFields, FitFields, ReadOptions, Value
 from transl2e.client.transport import Transport
 from transl2e.schemas.base import Page
 from transl2e.schemas.comparisons import Comparison, ComparisonSummary
 from transl2e.schemas.jobs import Job
 from transl2e.schemas.models import (
     Alias,
+    CohortSummary,
     Effects,
     Model,
     ModelSummary,
@@ -95,37 +96,56 @@ class Client:
 
     def fit(
         self,
-        target: Rows,
+        target: Rows | None = None,
         sources: Sources = (),
         *,
+        cohorts: Cohort | None = None,
         timeout: float | None = None,
         on_progress: OnProgress | None = None,
         **fields: Unpack[FitFields],
     ) -> Model:
-        """Submits a fit and waits for its model. Ctrl-C cancels the job."""
-        job = self._finish(self.submit_fit(target, sources, **fields), timeout, on_progress)
+        """Submits a fit and waits for its model. Ctrl-C cancels the job.
+
+        For one model of every cohort, give `cohorts=dataset.split_by(column)` and no target.
+        """
+        job = self.submit_fit(target, sources, cohorts=cohorts, **fields)
+        job = self._finish(job, timeout, on_progress)
         return self.model(str(job.model_id))
 
     def compare(
         self,
-        target: Rows,
+        target: Rows | None = None,
         sources: Sources = (),
         *,
+        cohorts: Cohort | None = None,
         timeout: float | None = None,
         on_progress: OnProgress | None = None,
         **fields: Unpack[ComparisonFields],
     ) -> Comparison:
         """Scores methods on held-out target rows, and waits. Ctrl-C cancels the job."""
-        job = self._finish(self.submit_comparison(target, sources, **fields), timeout, on_progress)
+        job = self.submit_comparison(target, sources, cohorts=cohorts, **fields)
+        job = self._finish(job, timeout, on_progress)
         return self.comparison(str(job.comparison_id))
 
-    def submit_fit(self, target: Rows, sources: Sources = (), **fields: Unpack[FitFields]) -> Job:
-        return self._submit("/v1/fits", target, sources, fields)
+    def submit_fit(
+        self,
+        target: Rows | None = None,
+        sources: Sources = (),
+        *,
+        cohorts: Cohort | None = None,
+        **fields: Unpack[FitFields],
+    ) -> Job:
+        return self._submit("/v1/fits", target, sources, cohorts, fields)
 
     def submit_comparison(
-        self, target: Rows, sources: Sources = (), **fields: Unpack[ComparisonFields]
+        self,
+        target: Rows | None = None,
+        sources: Sources = (),
+        *,
+        cohorts: Cohort | None = None,
+        **fields: Unpack[ComparisonFields],
     ) -> Job:
-        return self._submit("/v1/comparisons", target, sources, fields)
+        return self._submit("/v1/comparisons", target, sources, cohorts, fields)
 
     def job(self, job: Job | str) -> Job:
         return self._api.fetch(Job, "GET", _path("jobs", job))
@@ -178,17 +198,26 @@ class Client:
         body, query = file_body(file), {"name": name}
         return self._api.fetch(Model, "POST", "/v1/models", query=query, body=body, creates=True)
 
-    def selection(self, model: ModelSummary | str) -> Selection:
-        return self._api.fetch(Selection, "GET", _path("models", model, "/selection"))
+    def cohorts(self, model: ModelSummary | str, *, level: float = 0.95) -> list[CohortSummary]:
+        """Each one's level, how much it borrowed, and what that did to its errors."""
+        return self._all(Page[CohortSummary], self._fixed(model, "/cohorts"), level=level)
 
-    def effects(self, model: ModelSummary | str, *, level: float = 0.95) -> Effects:
+    def selection(self, model: ModelSummary | str, *, cohort: Value = None) -> Selection:
+        """Here and below, `cohort` reads a model of every cohort with that one as the target."""
+        path = _path("models", model, "/selection")
+        return self._api.fetch(Selection, "GET", path, query={"cohort": cohort})
+
+    def effects(
+        self, model: ModelSummary | str, *, level: float = 0.95, cohort: Value = None
+    ) -> Effects:
         """The columns, the most important first, with intervals where the method gives them."""
         path = _path("models", model, "/effects")
-        return self._api.fetch(Effects, "GET", path, query={"level": level})
+        return self._api.fetch(Effects, "GET", path, query={"level": level, "cohort": cohort})
 
-    def quality(self, model: ModelSummary | str) -> Quality:
+    def quality(self, model: ModelSummary | str, *, cohort: Value = None) -> Quality:
         """Whether borrowing helped. Raises `ApiError` if the fit was not validated."""
-        return self._api.fetch(Quality, "GET", _path("models", model, "/quality"))
+        path = _path("models", model, "/quality")
+        return self._api.fetch(Quality, "GET", path, query={"cohort": cohort})
 
     def weights(
         self,
@@ -199,9 +228,7 @@ class Client:
         outlier: bool | None = None,
     ) -> list[Weight]:
         """Every row that passes the filters, the target's first."""
-        # By id, since an alias could move between two pages.
-        fixed = self.model(model) if isinstance(model, str) else model
-        path = _path("models", fixed, "/weights")
+        path = self._fixed(model, "/weights")
         return self._all(Page[Weight], path, cohort=cohort, selected=selected, outlier=outlier)
 
     def predict(
@@ -211,17 +238,30 @@ class Client:
         *,
         level: float | None = None,
         explain: bool = False,
+        aggregate: Literal["sum", "mean"] | None = None,
+        by: str | None = None,
         **options: Unpack[ReadOptions],
     ) -> Prediction:
-        """Predicts for anything that `upload` takes, or for a stored dataset."""
+        """Predicts for anything that `upload` takes, or for a stored dataset.
+
+        `aggregate` adds the rows' total or mean as `groups`, one for each value of the column `by`.
+        """
         body = json_body({"dataset": table.id}) if isinstance(table, Dataset) else table_body(table)
         path = _path("models", model, "/predict")
-        query = {"level": level, "explain": explain or None, **options}
+        query = {
+            "level": level,
+            "explain": explain or None,
+            "aggregate": aggregate,
+            "by": by,
+            **options,
+        }
         return self._api.fetch(Prediction, "POST", path, query=query, body=body)
 
-    def report(self, model: ModelSummary | str, path: File | None = None) -> str:
+    def report(
+        self, model: ModelSummary | str, path: File | None = None, *, cohort: Value = None
+    ) -> str:
         """The model's HTML report, which is also written to `path` if there is one."""
-        return self._download(_path("models", model, "/report"), path).decode()
+        return self._download(_path("models", model, "/report"), path, cohort=cohort).decode()
 
     def comparison(self, comparison: ComparisonSummary | str) -> Comparison:
         return self._api.fetch(Comparison, "GET", _path("comparisons", comparison))
@@ -247,9 +287,25 @@ class Client:
     def delete_alias(self, name: str) -> None:
         self._api.send("DELETE", _path("aliases", name))
 
-    def _submit(self, path: str, target: Rows, sources: Sources, fields: Mapping[str, Any]) -> Job:
+    def _fixed(self, model: ModelSummary | str, rest: str) -> str:
+        """By id, since an alias could move between two pages."""
+        return _path("models", self.model(model) if isinstance(model, str) else model, rest)
+
+    def _submit(
+        self,
+        path: str,
+        target: Rows | None,
+        sources: Sources,
+        cohorts: Cohort | None,
+        fields: Mapping[str, Any],
+    ) -> Job:
+        if cohorts is None and isinstance(target, Mapping) and "split_by" in target and not sources:
+            target, cohorts = None, target
         listed = [sources] if isinstance(sources, str | Dataset | dict) else sources
-        request = {"target": _cohort(target), "sources": [*map(_cohort, listed)], **fields}
+        own = {
+            k: _cohort(v) for k, v in (("cohorts", cohorts), ("target", target)) if v is not None
+        }
+        request = {**own, "sources": [*map(_cohort, listed)], **fields}
         return self._api.fetch(Job, "POST", path, body=json_body(request), creates=True)
 
     def _finish(self, job: Job, timeout: float | None, on_progress: OnProgress | None) -> Job:

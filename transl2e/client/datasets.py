@@ -17,6 +17,6 @@ class Dataset(datasets.Dataset):
         return {"dataset": self.id, "where": {**(conditions or {}), **more}}
 
     def split_by(self, column: str, *, only: Sequence[Value] | None = None) -> Cohort:
-        """A source for each value of the column, or for those in `only`."""
+        """A cohort for each value of the column, or for those in `only`."""
         cohort: Cohort = {"dataset": self.id, "split_by": column}
         return cohort if only is None else {**cohort, "only": only}

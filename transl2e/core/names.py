@@ -47,6 +47,15 @@ def quote_all(texts: Sequence[str], most: int = 10) -> str:
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
 
 
+def inert_cell(text: str) -> str:
+    """A CSV cell that no spreadsheet takes for a formula, whichever separator it expects."""
+    if text.lstrip().startswith(tuple("=+-@＝＋－＠")) or text.startswith(("\t", "\r", "\n")):
+        text = f"'{text}"
+    if any(mark in text for mark in ',;"\t\r\n'):
+        text = '"' + text.replace('"', '""') + '"'
+    return text
+
+
 def _meaning(text: str) -> str | Decimal:
     folded = fold(text)
     if folded in TRUTHS:

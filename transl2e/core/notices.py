@@ -18,6 +18,8 @@ _FIRST = (
     "constant_response",
     "response_family",
     "feature_equals_response",
+    "target_in_sources",
+    "single_rows",
     "repeated_rows",
     "reversed_source",
     "flipped_labels",

@@ -21,13 +21,20 @@ from transl2e.engine.spec import Cohort, StructureSpec
 @dataclass(frozen=True)
 class Arrays:
     encoding: Encoding
-    target: Cohort
-    sources: list[Cohort]
-    """Only those that have rows."""
+    cohorts: list[Cohort]
+    """Only those that have rows, with any target first."""
     structure: StructureSpec
     notices: list[Notice]
     """The plan's too."""
     outcome: Outcome
+
+    @property
+    def target(self) -> Cohort:
+        return self.cohorts[0]
+
+    @property
+    def sources(self) -> list[Cohort]:
+        return self.cohorts[1:]
 
 
 def check_arrays(plan: Plan, *, max_cells: int | None) -> tuple[Encoding, list[Notice]]:
@@ -48,14 +55,13 @@ def build_arrays(plan: Plan, *, max_cells: int | None = None) -> Arrays:
     units: list[Any] = plan.units or [None] * len(matrices)
     cohorts = list(map(Cohort.of, plan.names, matrices, plan.responses, units))
     if plan.units is None:
-        cohorts, copies = group_copies(cohorts)
+        cohorts, copies = group_copies(cohorts, target=plan.policy.target)
         notices += copies
     fitted = [each.y for each in plan.responses]
     leaks = leak_warnings(encoding, matrices, [plan.raw_responses, fitted], plan.response)
     return Arrays(
         encoding,
-        cohorts[0],
-        [source for source in cohorts[1:] if len(source.y)],
+        [cohort for cohort in cohorts if len(cohort.y)],
         to_spec(plan.structure, encoding),
         ordered([*plan.notices, *notices, *gathered(leaks)]),
         plan.outcome,

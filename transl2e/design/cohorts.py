@@ -1,4 +1,4 @@
-"""Which rows of which tables are the target, and which each source."""
+"""Which rows of which tables are each cohort's."""
 
 from collections.abc import Callable, Collection, Iterator
 from functools import cache
@@ -9,12 +9,14 @@ from transl2e.core.names import Levels, quote, quote_all, spell
 from transl2e.core.notices import Notice, gathered
 from transl2e.core.problems import Invalid
 from transl2e.design.naming import Candidate, name_sources
-from transl2e.design.plan import CohortSet
+from transl2e.design.plan import CohortSet, Marks
 from transl2e.engine.spec import TARGET, Bools, Ints
 from transl2e.schemas.base import Value
-from transl2e.schemas.fits import DataRequest, SourceRequest, TargetRequest
-from transl2e.tables.grouping import rows_where, spelling_warnings, split_rows
+from transl2e.schemas.fits import CohortsRequest, DataRequest, TargetRequest
+from transl2e.tables.grouping import cohort_names, rows_where, spelling_warnings, split_rows
 from transl2e.tables.table import Part, Table
+
+_MANY = 10
 
 
 class _Values:
@@ -62,9 +64,12 @@ def resolve_cohorts(
             read[key] = _Values(*key)
         return read[key]
 
-    table = open_table(request.target.dataset)
-    in_target = _matching(table, request.target, values_of)
-    pickers = {table.require(name).name for name in request.target.where}
+    table = open_table(request.own.dataset)
+    in_target = _matching(table, request.own, values_of)
+    pickers = {table.require(name).name for name in request.own.where}
+    if request.cohorts is not None:
+        values = values_of(table, request.cohorts.split_by)
+        return _every_cohort(values, request.cohorts, in_target, pickers, max_sources)
     candidates: list[Candidate] = []
     notices: list[Notice] = []
     for source in request.sources:
@@ -74,7 +79,8 @@ def resolve_cohorts(
         matching = _matching(own, source, values_of)
         usable = matching & ~in_target if own is table or source.dataset in copies else matching
         if source.split_by is not None:
-            candidates += _split(values_of(own, source.split_by), source, usable, notices)
+            parts = _split(values_of(own, source.split_by), source.only, usable, notices)
+            candidates += (Candidate(source, part, name) for name, part in parts)
         elif source.only is not None:
             raise Invalid("invalid_source", "`only` lists values of `split_by`, so give that too.")
         else:
@@ -83,7 +89,62 @@ def resolve_cohorts(
     target = Part.whole(table).keep(in_target)
     sources = name_sources(candidates, response=request.response)
     notices += gathered(each for key in read for each in spelling_warnings(*key))
-    return CohortSet({TARGET: target, **sources}, frozenset(pickers), notices)
+    marks = _target_marks(request, target)
+    notices += _target_in_sources(marks, target, sources)
+    return CohortSet({TARGET: target, **sources}, frozenset(pickers), notices, marks=marks)
+
+
+def _every_cohort(
+    values: _Values, request: CohortsRequest, usable: Bools, pickers: set[str], most: int
+) -> CohortSet:
+    notices = spelling_warnings(values.table, values.column)
+    parts = dict(_split(values, request.only, usable, notices))
+    _check_count(len(parts), most, "cohorts")
+    if not parts:
+        raise Invalid(
+            "no_matching_rows",
+            f"Column {quote(values.column)} of {values.table.label} is empty in every row, so it "
+            "names no cohort. Choose another `split_by`.",
+        )
+    if len(parts) > _MANY and all(len(part) < 2 for part in parts.values()):
+        message = (
+            f"Every row has its own {quote(values.column)}, so nothing can be learned of how "
+            "cohorts differ. Check that it is the column meant."
+        )
+        notices.append(Notice("single_rows", message))
+    return CohortSet(parts, frozenset({*pickers, values.column}), notices, values.column)
+
+
+def _target_marks(request: DataRequest, target: Part) -> Marks:
+    """With the value of any column that splits a source, if all the target's rows have one."""
+    table = target.table
+    marks = {table.require(name).name: own for name, own in request.target_values().items()}
+    for name in {source.split_by for source in request.sources if source.split_by is not None}:
+        if (column := table.find(name)) is not None and column.name not in marks:
+            names, codes = cohort_names(table, column, target.rows)
+            marks |= {column.name: [*names]} if len(names) == 1 and codes.min() == 0 else {}
+    return marks
+
+
+def _target_in_sources(marks: Marks, target: Part, sources: dict[str, Part]) -> list[Notice]:
+    """Rows of another table that meet the conditions which set the target apart."""
+
+    @cache
+    def alike(table: Table) -> Bools:
+        found = np.full(table.n_rows, table is not target.table and bool(marks))
+        for name, values in marks.items():
+            found &= table.find(name) is not None and rows_where(table, name, values)
+        return found
+
+    counts = {name: int(alike(part.table)[part.rows].sum()) for name, part in sources.items()}
+    if not (names := sorted(name for name, count in counts.items() if count)):
+        return []
+    message = (
+        f"{sum(counts.values()):,} row(s) of the source {quote_all(names)} have the target's "
+        f"{quote_all([*marks])}, and were fitted as another cohort's. If they are the target's, "
+        "put both files' rows in one table and fit that."
+    )
+    return [Notice("target_in_sources", message)]
 
 
 def _matching(
@@ -105,31 +166,31 @@ def _matching(
 
 
 def _split(
-    values: _Values, source: SourceRequest, usable: Bools, notices: list[Notice]
-) -> Iterator[Candidate]:
+    values: _Values, only: list[Value] | None, usable: Bools, notices: list[Notice]
+) -> Iterator[tuple[str, Part]]:
     table, column = values.table, values.column
-    groups = values.groups if source.only is None else values.only(source.only)
+    groups = values.groups if only is None else values.only(only)
     unassigned = int(usable.sum())
     for name, rows in groups.items():
         part = Part(table, rows).keep(usable[rows])
         unassigned -= len(part)
         # The target's own value is not a source, unless it was asked for by name.
-        if len(part) or source.only is not None:
-            yield Candidate(source, part, name)
-    if unassigned and source.only is None:
+        if len(part) or only is not None:
+            yield name, part
+    if unassigned and only is None:
         notices.append(
             Notice(
                 "rows_without_cohort",
                 f"{unassigned:,} row(s) of {table.label} have no {quote(column)}, so they are in "
-                "no source.",
+                "no cohort.",
             )
         )
 
 
-def _check_count(count: int, most: int) -> None:
+def _check_count(count: int, most: int, noun: str = "sources") -> None:
     if count > most:
         raise Invalid(
             "too_many_sources",
-            f"The request makes at least {count:,} sources, and the limit is {most:,} "
+            f"The request makes at least {count:,} {noun}, and the limit is {most:,} "
             "(TRANSL2E_MAX_SOURCES). Pick some with `only`, or split by a coarser column.",
         )

@@ -1,35 +1,54 @@
 """Which rows are held out together, for a model's quality and for a comparison."""
 
+from typing import Any
+
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.design.columns.matrices import design_matrices, learn_encoding
 from transl2e.design.columns.units import copies_in
 from transl2e.design.plan import Plan
+from transl2e.tables.table import Part
 
 
 def target_units(plan: Plan) -> Ints:
-    """Numbers from 0 up, which the target's rows share with their unit or with their copies."""
+    """For the rows that the model is for: numbers from 0 up, which each shares with its unit or
+    with its copies."""
     if plan.units is not None:
-        return np.unique(plan.units[0], return_inverse=True)[1]
-    own, y = plan.parts[:1], plan.responses[0].y
-    if not np.diff(np.sort(y)).all():
-        (x,) = design_matrices(learn_encoding(own, plan.choice.features)[0], own)
-        if (copies := copies_in(x, y, plan.responses[0].offset)) is not None:
-            return copies
-    return np.arange(len(y))
+        return np.unique(np.concatenate(plan.units[plan.own]), return_inverse=True)[1]
+    own, responses = plan.parts[plan.own], plan.responses[plan.own]
+    units = [np.arange(len(part)) for part in own]
+    if tied := [k for k, each in enumerate(responses) if not np.diff(np.sort(each.y)).all()]:
+        encoding = learn_encoding(own, plan.choice.features)[0]
+        for k, x in zip(tied, design_matrices(encoding, [own[k] for k in tied]), strict=True):
+            copies = copies_in(x, responses[k].y, responses[k].offset)
+            units[k] = units[k] if copies is None else copies
+    starts = np.cumsum([0, *(each.max(initial=-1) + 1 for each in units)])
+    return np.concatenate([each + start for each, start in zip(units, starts, strict=False)])
+
+
+def by_cohort(plan: Plan, values: Any) -> list[Any]:
+    """Splits a value for each row that the model is for."""
+    return np.split(values, np.cumsum([*map(len, plan.parts[plan.own])])[:-1])
+
+
+def held_parts(plan: Plan, held: Bools) -> dict[str, Part]:
+    cohorts = zip(plan.names, plan.parts, by_cohort(plan, held), strict=False)
+    return {name: part.keep(mask) for name, part, mask in cohorts if mask.any()}
 
 
 def training_rows(plan: Plan, held: Bools) -> list[Bools]:
-    """For each cohort. A unit that is held out of the target leaves the sources too."""
+    """For each cohort. A unit that is held out of one leaves the others too."""
     if plan.units is None:
-        return [~held, *(np.ones(len(part), np.bool_) for part in plan.parts[1:])]
-    return [~np.isin(units, plan.units[0][held]) for units in plan.units]
+        own = by_cohort(plan, ~held)
+        return [*own, *(np.ones(len(part), np.bool_) for part in plan.parts[len(own) :])]
+    kept = ~np.isin(np.concatenate(plan.units), np.concatenate(plan.units[plan.own])[held])
+    return np.split(kept, np.cumsum([*map(len, plan.parts)])[:-1])
 
 
 def with_events(plan: Plan, units: Ints) -> Bools:
     """For a yes/no response, the units that hold its rarer class. Otherwise none."""
-    y = plan.responses[0].y
+    y = plan.own_response.y
     rarer = (y == (y.mean() <= 0.5)) & plan.outcome.family.classes
     return np.asarray(np.bincount(units, rarer) > 0)
 

@@ -1,12 +1,13 @@
 """Which rows and columns of the cohorts a recipe fits, and on what scale."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
-from transl2e.core.names import quote, quote_all
+from transl2e.core.names import Value, quote, quote_all
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
 from transl2e.design.checks.draft import Policy
@@ -29,6 +30,9 @@ from transl2e.tables.variables import incomplete_rows, require_complete
 
 AUTO = "auto"
 
+Marks = dict[str, list[Value | None]]
+"""By column, the values that set a target's rows apart from other cohorts'."""
+
 
 @dataclass(frozen=True)
 class CohortSet:
@@ -37,6 +41,9 @@ class CohortSet:
     pickers: frozenset[str] = frozenset()
     """The columns that tell cohorts apart, which are therefore not features."""
     notices: list[Notice] = field(default_factory=list)
+    column: str | None = None
+    """If the model is for every cohort, the column that names them. None is then the target."""
+    marks: Marks = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,18 @@ class Plan:
     outcome: Outcome
     units: list[Ints] | None
     policy: Policy
+    column: str | None = None
+    marks: Marks = field(default_factory=dict)
+    unit: str | None = None
+
+    @property
+    def own(self) -> slice:
+        """The cohorts that the model is for."""
+        return _own(self.column)
+
+    @cached_property
+    def own_response(self) -> Response:
+        return Response.joined(self.responses[self.own])
 
     def keep(self, masks: list[Bools]) -> "Plan":
         def kept(arrays: list[Any]) -> list[Any]:
@@ -76,6 +95,10 @@ class Plan:
         )
 
 
+def _own(column: str | None) -> slice:
+    return slice(1 if column is None else None)
+
+
 def make_plan(
     cohorts: CohortSet, recipe: Recipe, choice: Choice | None = None, *, method: str | None = None
 ) -> Plan:
@@ -85,7 +108,7 @@ def make_plan(
     """
     auto = (recipe.method if method is None and isinstance(recipe, FitRequest) else method) == AUTO
     names, whole = list(cohorts.parts), list(cohorts.parts.values())
-    table = whole[0].table
+    table, own, every = whole[0].table, _own(cohorts.column), cohorts.column is not None
     response = table.require(recipe.response).name
     structure = bind_structure(recipe.structure, table)
     check_family(recipe, ())
@@ -93,39 +116,55 @@ def make_plan(
     parts, notices = whole, [*notices, *cohorts.notices]
     unit = None if recipe.unit is None else table.require(recipe.unit).name
     roles = _roles(response, recipe, table)
+    if role := roles.get(cohorts.column or ""):
+        raise Invalid(
+            "column_has_two_roles",
+            f"Column {quote(cohorts.column or '')} names the cohorts, so it cannot be the {role} "
+            "too.",
+        )
+
+    def check_rows() -> None:
+        _check_target(sum(map(len, parts[own])), sum(map(len, whole[own])), recipe, every=every)
 
     def drop(masks: list[Bools], code: str, reason: str) -> None:
         nonlocal parts, raw
         if count := sum(int(mask.sum()) for mask in masks):
             parts = [part.keep(~mask) for part, mask in zip(parts, masks, strict=True)]
             raw = [y[~mask] for y, mask in zip(raw, masks, strict=True)]
-            share = f"{int(masks[0].sum()):,} of them in the target"
-            notices.append(Notice(code, f"Dropped {count:,} row(s) {reason}, {share}."))
+            share = "" if every else f", {int(masks[0].sum()):,} of them in the target"
+            notices.append(Notice(code, f"Dropped {count:,} row(s) {reason}{share}."))
 
     drop([np.isnan(y) for y in raw], "missing_response", f"with no {quote(response)}")
     for companion, name in outcome.columns.items():
         gaps = [np.isnan(each) for each in read_companion(parts, name, companion, raw)]
         drop(gaps, f"missing_{companion.field}", f"with no {quote(name)}")
-    _check_target(len(parts[0]), len(whole[0]), recipe)
-    choice = choice or _choose(parts, recipe, cohorts.pickers, roles, structure, auto=auto)
+    check_rows()
+    choice = choice or _choose(parts, recipe, cohorts, roles, structure, auto=auto)
     if recipe.missing == "drop":
         drop(incomplete_rows(parts, choice.features), "dropped_rows", "with a missing feature")
-        _check_target(len(parts[0]), len(whole[0]), recipe)
+        check_rows()
     elif recipe.missing == "error":
         require_complete(parts, choice.features)
     check_features(parts, choice.features)
     if empty := sorted(name for name, part in zip(names, parts, strict=True) if not len(part)):
         reason = "no rows are left once the target's and the incomplete ones are taken out"
-        notices += [Notice("source_skipped", f"Skipped {quote(n)}: {reason}.") for n in empty]
+        if every:
+            message = (
+                f"No usable row is left of {quote_all(empty)}, so each counts as a new cohort."
+            )
+            notices.append(Notice("source_skipped", message))
+        else:
+            notices += [Notice("source_skipped", f"Skipped {quote(n)}: {reason}.") for n in empty]
     units = None if unit is None else read_units(parts, unit)
     if units is None:
         others = [c.name for c in table.columns if c.name not in {*roles, *cohorts.pickers}]
         notices += subject_warnings(parts, raw, others, choice.features)
-    elif (count := len(np.unique(units[0]))) < MIN_TARGET_ROWS:
+    elif (count := len(np.unique(np.concatenate(units[own])))) < MIN_TARGET_ROWS:
         raise Invalid(
             "too_few_units",
-            f"The {TARGET}'s rows belong to {count} unit(s) of {quote(unit or '')}, and a fit "
-            f"needs at least {MIN_TARGET_ROWS}. Choose a finer `unit`, or none.",
+            f"The {'table' if every else TARGET}'s rows belong to {count} unit(s) of "
+            f"{quote(unit or '')}, and a fit needs at least {MIN_TARGET_ROWS}. Choose a finer "
+            "`unit`, or none.",
         )
     beside = {c.part: read_companion(parts, name, c, raw) for c, name in outcome.columns.items()}
     return Plan(
@@ -146,16 +185,20 @@ def make_plan(
         notices=[*choice.notices, *notices],
         outcome=outcome,
         units=units,
-        policy=_policy(recipe, auto=auto),
+        policy=_policy(recipe, auto=auto, every=every),
+        column=cohorts.column,
+        marks=cohorts.marks,
+        unit=unit,
     )
 
 
-def _policy(recipe: Recipe, *, auto: bool) -> Policy:
+def _policy(recipe: Recipe, *, auto: bool, every: bool) -> Policy:
     options = recipe.options
     paper = options.preset == "paper"
     return Policy(
         mend=recipe.wild_values == "missing" and not paper,
-        estimate=auto or (recipe.features is not None and not paper),
+        estimate=not every and (auto or (recipe.features is not None and not paper)),
+        target=not every,
         # A plain line has the coefficients that the other methods have, and no more.
         mark=auto and options.curves and recipe.structure.kind == "lasso",
     )
@@ -178,22 +221,23 @@ def fewest_target_rows(recipe: Recipe) -> int:
     return max(MIN_TARGET_ROWS, recipe.options.folds or DEFAULT_FOLDS)
 
 
-def _check_target(usable: int, given: int, recipe: Recipe) -> None:
+def _check_target(usable: int, given: int, recipe: Recipe, *, every: bool) -> None:
     if usable >= (fewest := fewest_target_rows(recipe)):
         return
     dropped = f" once {given - usable:,} with missing values are dropped" if given > usable else ""
     advice = ", or lower options.folds" if usable >= MIN_TARGET_ROWS else ""
     raise Invalid(
         "too_few_rows",
-        f"The {TARGET} has {usable:,} row(s){dropped}, and cross-validation in "
-        f"{recipe.options.folds or DEFAULT_FOLDS} folds needs at least {fewest}. Add rows{advice}.",
+        f"The {'table' if every else TARGET} has {usable:,} row(s){dropped}, and "
+        f"cross-validation in {recipe.options.folds or DEFAULT_FOLDS} folds needs at least "
+        f"{fewest}. Add rows{advice}.",
     )
 
 
 def _choose(
     parts: list[Part],
     recipe: Recipe,
-    pickers: frozenset[str],
+    cohorts: CohortSet,
     roles: dict[str, str],
     structure: StructureRequest,
     *,
@@ -210,10 +254,12 @@ def _choose(
     wanted = columns_of(structure)
     _refuse_as_features(roles, wanted)
     if recipe.features is None:
-        leave_out = {*roles, *excluded, *pickers}
+        leave_out = {*roles, *excluded, *cohorts.pickers}
         keep = [name for name in wanted if name not in leave_out]
         partial = auto and recipe.missing == "impute"
-        features, notices = choose_features(parts, leave_out=leave_out, keep=keep, partial=partial)
+        features, notices = choose_features(
+            parts, leave_out=leave_out, keep=keep, partial=partial, every=cohorts.column is not None
+        )
     else:
         named = [name for name in recipe.features if table.require(name).name not in excluded]
         features, notices = named_features(parts, named), []

@@ -1,22 +1,24 @@
 """The engine's front door: check the arrays, run a method, and vouch for what comes back."""
 
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from transl2e.core.arrays import Floats
 from transl2e.engine import scarcity
+from transl2e.engine.compiled import while_cached
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.families.base import Family
 from transl2e.engine.intervals import thinned
 from transl2e.engine.options import Options
-from transl2e.engine.paper.compiled import while_cached
 from transl2e.engine.paper.solver.ridged import WIDE
+from transl2e.engine.population import Population
 from transl2e.engine.registry import GAUSSIAN, METHODS, STRUCTURES
 from transl2e.engine.results import FitResult, Notice
 from transl2e.engine.spec import MIN_TARGET_ROWS, TARGET, Cohort, FitError, Progress, StructureSpec
@@ -36,7 +38,7 @@ def _load(package: str, reference: str) -> Any:
 
 
 @cache
-def _thread_pools(_method: Callable[[Task], FitResult]) -> Any:
+def _thread_pools(_method: Callable[..., Any]) -> Any:
     """Found once for each method, because importing one may load another BLAS."""
     return ThreadpoolController()
 
@@ -64,6 +66,48 @@ def _checked(cohort: Cohort, p: int, family: Family) -> Cohort:
     return replace(cohort, x=x, y=y)
 
 
+@contextmanager
+def _task(
+    method: Callable[..., Any],
+    cohorts: Sequence[Cohort],
+    structure: StructureSpec,
+    options: Options,
+    threads: int,
+    progress: Progress | None,
+    categories: Sequence[Sequence[int]],
+    family: str,
+) -> Iterator[Task]:
+    if len({cohort.name for cohort in cohorts}) < len(cohorts):
+        raise FitError("Every cohort needs a name of its own.")
+    # One BLAS thread keeps results the same whatever the machine's core count.
+    with (
+        closing(Workers(threads)) as workers,
+        _thread_pools(method).limit(limits=1),
+        np.errstate(all="ignore"),
+    ):
+        check = partial(_checked, p=cohorts[0].x.shape[1], family=FAMILIES[family])
+        yield Task(
+            check(cohorts[0]),
+            tuple(workers.map(check, cohorts[1:])),
+            _load("paper.structures", STRUCTURES[structure.kind].builder)(structure),
+            options,
+            workers,
+            progress or (lambda stage, fraction: None),
+            structure,
+            tuple(map(tuple, categories)),
+            FAMILIES[family],
+        )
+
+
+def _vouch(result: FitResult, *more: Floats) -> None:
+    tables = (shape.values for shape in result.shapes)
+    numbers = np.array([result.intercept, result.precision or 0]), result.coefficients
+    if not all(
+        np.isfinite(each).all() for each in (*numbers, result.holdout_errors, *tables, *more)
+    ):
+        raise FitError("The numbers are too large or too small to fit. Rescale the columns.")
+
+
 def run(
     method: Callable[[Task], FitResult],
     target: Cohort,
@@ -77,9 +121,6 @@ def run(
     family: str = GAUSSIAN,
 ) -> FitResult:
     """`fit`, for a method given as a function."""
-    names = [source.name for source in sources]
-    if len({target.name, *names}) <= len(names):
-        raise FitError("Every cohort needs a name of its own.")
     if len(target.y) < MIN_TARGET_ROWS:
         raise FitError(f"The target has {len(target.y)} rows; a fit needs {MIN_TARGET_ROWS}.")
     if target.n_units < MIN_TARGET_ROWS:
@@ -87,39 +128,47 @@ def run(
             f"The target's rows are those of {target.n_units} unit(s), or copies of as many rows; "
             f"a fit needs {MIN_TARGET_ROWS}."
         )
-    p, ordered = target.x.shape[1], sorted(sources, key=lambda source: source.name)
-    # One BLAS thread keeps results the same whatever the machine's core count.
-    with (
-        closing(Workers(threads)) as workers,
-        _thread_pools(method).limit(limits=1),
-        np.errstate(all="ignore"),
-    ):
-        task = Task(
-            _checked(target, p, FAMILIES[family]),
-            tuple(workers.map(lambda each: _checked(each, p, FAMILIES[family]), ordered)),
-            _load("paper.structures", STRUCTURES[structure.kind].builder)(structure),
-            options,
-            workers,
-            progress or (lambda stage, fraction: None),
-            structure,
-            tuple(map(tuple, categories)),
-            FAMILIES[family],
-        )
+    cohorts = [target, *sorted(sources, key=lambda source: source.name)]
+    with _task(method, cohorts, structure, options, threads, progress, categories, family) as task:
         result = scarcity.level_only(task) or method(task)
         notices = scarcity.warnings(task, result)
     if target.units is not None and result.row_scale is None:
         result = replace(result, holdout_errors=thinned(result.holdout_errors, target.n_units))
-    tables = (shape.values.ravel() for shape in result.shapes)
-    numbers = np.r_[result.intercept, result.precision or 0, result.coefficients, *tables]
-    if not (np.isfinite(numbers).all() and np.isfinite(result.holdout_errors).all()):
-        raise FitError("The numbers are too large or too small to fit. Rescale the columns.")
+    _vouch(result)
     notices += [*result.warnings, *([] if result.converged else [_UNCONVERGED])]
     by_name = {source.name: source for source in result.sources}
     return replace(
         result,
-        sources=tuple(by_name[name] for name in names),
+        sources=tuple(by_name[source.name] for source in sources),
         warnings=tuple(dict.fromkeys(notices)),
     )
+
+
+def fit_cohorts(
+    cohorts: Sequence[Cohort],
+    *,
+    structure: StructureSpec = _LASSO,
+    options: Options = _DEFAULTS,
+    threads: int = 1,
+    progress: Progress | None = None,
+    categories: Sequence[Sequence[int]] = (),
+    family: str = GAUSSIAN,
+) -> Population:
+    """Fit `auto` for every cohort, from one row each upwards. The arguments are those of `fit`."""
+    if (units := sum(cohort.n_units for cohort in cohorts)) < MIN_TARGET_ROWS:
+        raise FitError(
+            f"The cohorts have {units} row(s) or unit(s); a fit needs {MIN_TARGET_ROWS}."
+        )
+    method = _load("methods", "auto:fit_all")
+    with _task(method, cohorts, structure, options, threads, progress, categories, family) as task:
+        found: Population = method(task)
+        notices = [*scarcity.of_population(task, found), *found.notices()]
+    own = found.departures
+    _vouch(found.whole, own.intercepts, own.coefficients, own.scales, own.reaches, *own.shapes)
+    for model in found.apart.values():
+        _vouch(model)
+        notices += [] if model.converged else [_UNCONVERGED]
+    return replace(found, whole=replace(found.whole, warnings=tuple(dict.fromkeys(notices))))
 
 
 def fit(
@@ -173,5 +222,7 @@ def warm_up() -> None:
         fit(target, [source], method="trans_l2e", structure=structure)
     wide = Cohort(TARGET, rng.standard_normal((12, WIDE + 1)), y[:12])
     fit(wide, structure=StructureSpec("elastic_net", l1_ratio=0.01))
-    for method in ("trans_l2e_plus", "auto"):
-        fit(target, [source], method=method)
+    fit(target, [source], method="trans_l2e_plus")
+    # Enough rows for trees to be tried.
+    more = Cohort("source", np.vstack([x, -x]), np.append(y, -y))
+    fit(target, [more], method="auto")

@@ -1,13 +1,17 @@
 """Prediction intervals for a new clean row, from the errors of rows that were held out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
 from transl2e.core.arrays import Floats
 from transl2e.engine.shapes import Features, Points, Shape
+
+Each = Any
+"""A float, or for rows of several cohorts an array with one for each."""
 
 
 @dataclass(frozen=True)
@@ -15,41 +19,55 @@ class Reach:
     """How much less sure a prediction is as one feature moves off, in `RowScale.y_scale`s."""
 
     feature: int
-    centre: float
+    centre: Each
     low: float
     high: float
-    inner: float
+    inner: Each
     """The standard deviation added by each step from the target's `centre`."""
-    outer: float
+    outer: Each
     """And by each step beyond the training rows, which run from `low` to `high`."""
+
+    def steps(self, features: Features) -> tuple[Floats, Floats]:
+        """What one standard error of the slope does to each row, within the data and beyond."""
+        values = features(self.feature)
+        within = values.clip(self.low, self.high)
+        return (within - self.centre) * self.inner, (values - within) * self.outer
 
 
 @dataclass(frozen=True)
 class RowScale:
     """The standard deviation of a new row's error: its noise, and its prediction's error."""
 
-    y_scale: float
+    y_scale: Each
     trend: Shape
     """The noise's log variance, as a curve in the prediction."""
     shifts: tuple[Shape, ...]
     """What some columns add to that."""
-    variance: float
+    variance: Each
     """The prediction's variance in the middle of the target's rows."""
     reaches: tuple[Reach, ...]
+    level_variance: Each = None
+    """The part of `variance` that all of a cohort's rows share. By default, all of it."""
+    bends: dict[int, Floats] = field(default_factory=dict)
+    """By feature, the covariance of its curve's values about the nearest line, on η's scale."""
+    correlation: float = 0.0
+    """Of the noise within a unit."""
 
     @classmethod
     def constant(cls, deviation: float) -> "RowScale":
         flat = Shape((Points((0,), np.array([0.0, 1.0])),), np.full(2, -100.0))
         return cls(1.0, flat, (), deviation**2, ())
 
-    def at(self, features: Features, predictions: Floats) -> Floats:
+    def noise(self, features: Features, predictions: Floats) -> Floats:
+        """Its variance, in squared `y_scale`s."""
         logs = self.trend.at(lambda _: predictions)
-        variance = np.exp(sum((shift.at(features) for shift in self.shifts), logs)) + self.variance
+        return np.asarray(np.exp(sum((shift.at(features) for shift in self.shifts), logs)))
+
+    def at(self, features: Features, predictions: Floats) -> Floats:
+        variance = self.noise(features, predictions) + self.variance
         for reach in self.reaches:
-            values = features(reach.feature)
-            within = values.clip(reach.low, reach.high)
-            variance += ((within - reach.centre) * reach.inner) ** 2
-            variance += ((values - within) * reach.outer) ** 2
+            for step in reach.steps(features):
+                variance += step**2
         return np.asarray(self.y_scale * np.sqrt(variance))
 
 

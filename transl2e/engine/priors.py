@@ -27,8 +27,8 @@ class Prior:
     """(candidate distributions, `VARIANCES`)."""
     log_chances: Floats
 
-    def update(self, likelihoods: Floats, absent: int, information: float) -> tuple[Floats, float]:
-        """Each term's posterior over `VARIANCES`, and the log of all the terms' evidence.
+    def update(self, likelihoods: Floats, absent: int, information: float) -> Floats:
+        """Each term's posterior over `VARIANCES`.
 
         `absent` more terms were looked at, each with about this much `information`, and showed
         nothing.
@@ -37,8 +37,7 @@ class Prior:
         unseen = np.log(self.masses @ (1 + VARIANCES * information) ** -0.5)
         logs = np.log(marginals).sum(axis=0) + absent * unseen + self.log_chances
         chances = np.exp(np.maximum(logs - logs.max(), -100))
-        posterior = likelihoods * ((chances / chances.sum() / marginals) @ self.masses)
-        return posterior, float(logs.max() + np.log(chances.sum()))
+        return np.asarray(likelihoods * ((chances / chances.sum() / marginals) @ self.masses))
 
 
 def _mixed(share: float, slab: Floats) -> Floats:
@@ -73,21 +72,25 @@ FIRST_LEVEL, FIRST_SLOPES = 0.5, 0.05
 their own slopes together a twentieth."""
 USUAL_LEVEL, USUAL_GAIN = 0.02, 0.005
 """One imagined cohort has these squares, so that few cohorts cannot drive a variance to zero."""
-MOST_GAIN = 0.01
-"""With more variance, the gains grow together while the shared terms shrink to match."""
-COLUMN_PULL, SOURCE_PULL = 2.0, 6.0
-"""A column's or a source's own variance is pulled to the usual one by this many slopes."""
-GAP_WIDTH, GAP_ZERO = 1.2, 0.15
-"""The target's variance is within a factor of three or so of the sources', or else is zero: it
-may be the very cohort that they scatter about."""
-FIRST_BIAS = 0.003
-"""Where a bias that all sources share starts: visible, and too small to unsettle the terms."""
-BIAS_BAR = 15.0
-"""The log evidence by which such a bias must beat a target like any other cohort. It is high
-because a bias has a variance for every column, and so flatters itself."""
+FIRST_GAIN = 0.01
+ODD_GAIN, ODD_SHARE = 0.5, 0.02
+"""One cohort in fifty may have any gain, down to none of the shared terms at all."""
+FEW_ROWS = 6
+"""With fewer, one wild row looks like a cohort that is unlike the rest, and is far likelier."""
+COLUMN_PULL = 2.0
+"""A column's own variance is pulled to that of its kind by this many cohorts' slopes."""
 
 
-def like_a_source(usual: float) -> Prior:
-    """For the target's own slopes: about the sources' `usual` variance, with heavy tails."""
-    slab = (1 + ((_LOGS - np.log(usual)) / GAP_WIDTH) ** 2 / 4) ** -2.5
-    return Prior(_mixed(1 - GAP_ZERO, slab)[None], np.zeros(1))
+def _cohorts() -> Prior:
+    """A cohort's slopes have a log-normal variance about the usual one. A few may have any other,
+    and a few none: theirs are the very slopes that the rest scatter about."""
+    masses, chances = [], []
+    for middle, width, odd in product(_LOGS[:-3], (0.4, 1.0), (0.01, 0.1, 0.35)):
+        usual = np.exp(-0.5 * ((_LOGS - middle) / width) ** 2)
+        wide = (1 + ((_LOGS - middle) / 2) ** 2) ** -1
+        masses.append((1 - odd) * _mixed(1, usual) + odd * _mixed(0.6, wide))
+        chances.append(np.exp(-0.5 * ((middle + 7) / 3) ** 2))
+    return Prior(np.array(masses), np.log(np.divide(chances, sum(chances))))
+
+
+COHORTS = _cohorts()

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from transl2e.core.arrays import Bools, Floats
+from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.core.notices import Notice as Notice
 from transl2e.engine.intervals import RowScale, normal_reach
+from transl2e.engine.log_scale import LogScale
 from transl2e.engine.shapes import Shape
+from transl2e.engine.trees import Trees
 
 NOTHING_ADDED = Notice(
     "no_transfer", "The sources added nothing to the target's own rows, so the model uses none."
@@ -80,6 +82,11 @@ class Uncertainty:
     curves: dict[int, Floats] = field(default_factory=dict)
     """By feature, the standard errors of its curve's values."""
 
+    def of(self, cohorts: int | Ints) -> "Uncertainty":
+        """Where the last axis runs through cohorts."""
+        bands = {j: band[..., cohorts] for j, band in self.curves.items()}
+        return Uncertainty(self.unshrunk[..., cohorts], self.se[..., cohorts], bands)
+
     def bounds(self, coefficients: Floats, level: float) -> tuple[Floats, Floats]:
         """Normal intervals about the unshrunk estimates, stretched to hold the `coefficients`."""
         reach = normal_reach(level) * self.se
@@ -109,11 +116,19 @@ class FitResult:
     family it is the standard error of η alone, and there are no `holdout_errors`."""
     dispersion: float = 0.0
     """A count's variance is its mean and this many times that mean's square."""
+    remainder: Trees | None = None
+    """What is neither a line, a curve nor a pair."""
+    scale: LogScale | None = None
+    """If there is one, every term and error is on it."""
+
+    def eta(self, x: Floats) -> Floats:
+        """The sum of the terms."""
+        straight = self.coefficients.copy()
+        straight[[shape.curved for shape in self.shapes if shape.curved is not None]] = 0
+        line = self.intercept + (x @ straight if straight.ndim == 1 else np.vecdot(x, straight.T))
+        eta = sum((shape.at(x.T.__getitem__) for shape in self.shapes), line)
+        return eta + self.remainder.at(x.T.__getitem__, eta) if self.remainder else eta
 
     def predict(self, x: Floats) -> Floats:
         """With a family, this is η for an exposure of one."""
-        straight = self.coefficients.copy()
-        straight[[shape.curved for shape in self.shapes if shape.curved is not None]] = 0
-        return sum(
-            (shape.at(x.T.__getitem__) for shape in self.shapes), self.intercept + x @ straight
-        )
+        return self.scale.mean(self.eta(x)) if self.scale else self.eta(x)

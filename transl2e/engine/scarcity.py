@@ -1,13 +1,17 @@
 """Responses that say too little: a constant, hardly an event, or classes that never mix."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from transl2e.engine.intervals import RowScale
 from transl2e.engine.methods.single_l2e import unused
+from transl2e.engine.population import Population
 from transl2e.engine.results import CohortResult, FitResult, Notice, Step
 from transl2e.engine.scale import Spread
+from transl2e.engine.spec import Cohort, Floats
 from transl2e.engine.task import Task
 
 _FEW = 1
@@ -21,6 +25,8 @@ _TIED = Notice(
     "Many of the target's responses are the same value, so the noise was scaled from the others. "
     "A linear model may describe such a response poorly.",
 )
+_ALL_CONSTANT = Notice("constant_response", "The response is constant, so the model predicts that.")
+_ALL_TIED = replace(_TIED, message=_TIED.message.replace("the target's", "the"))
 _SEPARATED = Notice(
     "separation",
     "The features separate the two classes perfectly, so the data set no upper limit on their "
@@ -65,9 +71,27 @@ def warnings(task: Task, result: FitResult) -> list[Notice]:
         )
         notices.append(Notice("few_events", f"{message} {rests}."))
     cohorts = [task.target, *(source for source in task.sources if source.name in used)]
-    mixed = [cohort for cohort in cohorts if family.events(cohort.y)]
-    if family.classes and sum(family.events(cohort.y) for cohort in mixed) > _FEW:
-        scores = ((result.predict(cohort.x), cohort.y == 1) for cohort in mixed)
-        if all(eta[yes].min() > eta[~yes].max() for eta, yes in scores):
-            notices.append(_SEPARATED)
-    return notices
+    return notices + _separated(task, [(each, partial(result.predict, each.x)) for each in cohorts])
+
+
+def of_population(task: Task, found: Population) -> list[Notice]:
+    y = task.pool.y
+    if task.family.linear:
+        return [_ALL_CONSTANT] if (y == y[0]).all() else [_ALL_TIED] * Spread.of(y).tied
+    if task.family.events(y) <= _FEW:
+        rows = f"The cohorts have at most one row {task.family.wording.event}"
+        return [Notice("few_events", f"{rows}, so the model rests on too little to be trusted.")]
+    scorers = [
+        (each, partial(found.predict, each.x, np.full(len(each.y), k)))
+        for k, each in enumerate(task.cohorts)
+    ]
+    return _separated(task, scorers)
+
+
+def _separated(task: Task, scorers: Sequence[tuple[Cohort, Callable[[], Floats]]]) -> list[Notice]:
+    family = task.family
+    mixed = [(cohort.y, scorer) for cohort, scorer in scorers if family.events(cohort.y)]
+    if not family.classes or sum(family.events(y) for y, _ in mixed) <= _FEW:
+        return []
+    scores = ((scorer(), y == 1) for y, scorer in mixed)
+    return [_SEPARATED] * all(eta[yes].min() > eta[~yes].max() for eta, yes in scores)

@@ -60,5 +60,20 @@ class Shape:
         return _between(near, far, across)
 
 
+@dataclass(frozen=True)
+class CohortShape(Shape):
+    """A shape in which each row has its own cohort's values."""
+
+    table: Floats
+    """A curve's values (knots, cohorts), or the multiple of a surface that each cohort has."""
+    cohorts: Ints
+
+    def at(self, features: Features) -> Floats:
+        if self.curved is None:
+            return super().at(features) * self.table[self.cohorts]
+        i, share = self.axes[0].locate(features)
+        return _between(self.table[i, self.cohorts], self.table[i + 1, self.cohorts], share)
+
+
 def _between(start: Floats, end: Floats, share: Floats | float) -> Floats:
     return start + (end - start) * share

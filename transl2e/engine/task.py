@@ -1,7 +1,8 @@
 """One fit's inputs with every default settled, as the methods receive them."""
 
 import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +58,19 @@ class Task:
     def cohorts(self) -> tuple[Cohort, ...]:
         return self.target, *self.sources
 
+    @property
+    def free(self) -> bool:
+        """Whether `auto` may choose the model's form, which a structure or no intercept fixes."""
+        return self.spec.kind == "lasso" and self.intercept
+
+    @property
+    def curves(self) -> bool:
+        return self.free and self.options.curves
+
+    def of(self, cohorts: Sequence[Cohort]) -> "Task":
+        return replace(self, target=cohorts[0], sources=tuple(cohorts[1:]))
+
+    @cached_property
     def pool(self) -> Pool:
         return Pool(self.cohorts, self.categories)
 

@@ -78,24 +78,26 @@ class TransL2E(Fitted):
         if self.cohort is None and self.target is None and self.sources is None:
             return {"target": {"dataset": NAME}}
         column, only = column_name(self.cohort, frame), plain(self.sources)
-        if not isinstance(column, str) or self.target is None:
+        if not isinstance(column, str):
             raise InvalidInput(
                 "invalid_request",
-                "Give both `cohort`, the column of X that tells cohorts apart, and `target`, its "
-                "value in the rows that the model is for. With neither, every row is the target's.",
+                "`target` and `sources` are values of `cohort`, the column of X that tells cohorts "
+                "apart, so give that too. With none of them, every row is the target's.",
             )
         if not isinstance(only, list | None):
             raise InvalidInput("invalid_request", "sources: give a list of the cohort's values.")
+        if self.target is None:
+            return {"cohorts": {"dataset": NAME, "split_by": column, "only": only}}
         return {
             "target": {"dataset": NAME, "where": {column: plain(self.target)}},
             "sources": [] if only == [] else [{"dataset": NAME, "split_by": column, "only": only}],
         }
 
     def _score(self, metric: Callable[..., float], X: Any, y: Any, sample_weight: Any) -> float:
-        """The model is the target's, so its errors on a source's rows say nothing of it."""
+        """A model for one target is not judged by its errors on a source's rows."""
         with refusing():
             frame = self._frame(X)
-            mask = target_rows(frame, self.model_.request["target"].get("where", {}))
+            mask = target_rows(frame, (self.model_.request["target"] or {}).get("where", {}))
             response = as_response(y, frame.height)
         mask &= response.is_not_null().to_numpy()
         if not mask.any():

@@ -21,7 +21,7 @@ from transl2e.portable.document import EstimatorInputs, Portable
 
 @parameters(without={"family", "exposure", "response_transform"})
 class TransL2EClassifier(ClassifierMixin, TransL2E):  # type: ignore[misc]
-    """A logistic model for one cohort of X, the target, that borrows from the others.
+    """A logistic model for every cohort of X, or for one, in which each borrows from the rest.
 
     y has two classes. The parameters and attributes are those of `TransL2ERegressor`, and:
 
@@ -63,7 +63,7 @@ class TransL2EClassifier(ClassifierMixin, TransL2E):  # type: ignore[misc]
         self.classes_, self._positive = np.array(classes), place
 
     def predict_proba(self, X: Any) -> Floats:
-        """A column for each of `classes_`, for each row as if it were the target's."""
+        """A column for each of `classes_`."""
         chance = np.asarray(self._answer(X)["predictions"])
         return np.column_stack([1 - chance, chance] if self._positive else [chance, 1 - chance])
 
@@ -73,7 +73,7 @@ class TransL2EClassifier(ClassifierMixin, TransL2E):  # type: ignore[misc]
         return np.asarray(self.classes_[likelier])
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Accuracy on the target's rows, which are all of them if X has no cohort column."""
+        """Accuracy. A model for one target is scored on its rows, if X has the cohort column."""
         return self._score(accuracy_score, X, y, sample_weight)
 
 

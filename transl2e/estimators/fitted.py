@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -10,11 +10,16 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from transl2e.core.arrays import Floats
+from transl2e.core.json import plain
+from transl2e.core.names import spell
+from transl2e.estimators.folds import column_name
 from transl2e.estimators.frames import as_frame, read_frame
 from transl2e.estimators.telling import InvalidInput, refusing, tell
 from transl2e.models import views
+from transl2e.models.cohorts.view import cohorts_of, seen_from
 from transl2e.models.packing import Sections
 from transl2e.models.prediction.serving import Answer
+from transl2e.models.prediction.totals import Aggregate
 from transl2e.models.weights import NO_ROWS, WeightFilter, chunks_of, read_chunk
 from transl2e.portable.document import Portable, Provenance
 from transl2e.portable.exporting import write_model
@@ -22,6 +27,7 @@ from transl2e.schemas.models import Effects, Quality, Selection
 
 File = str | os.PathLike[str]
 _ID = "local"
+_GROUP = {"group": str, "n_rows": int, "estimate": float, "lower": float, "upper": float}
 
 
 class Interval(NamedTuple):
@@ -60,9 +66,10 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
             self._served = views.served_of(summary, sections)
             self.model_ = views.model_of(summary, sections)
 
-    def _sections(self) -> Sections:
+    def _sections(self, cohort: Any = None) -> Sections:
         check_is_fitted(self)
-        return self._portable.packed.sections
+        with refusing():
+            return seen_from(self._portable.packed.sections, _spelt(cohort))
 
     def _frame(self, X: Any) -> pl.DataFrame:
         """Columns are matched by name if both sides have names, and otherwise by position."""
@@ -84,11 +91,18 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
             )
         return pl.DataFrame(dict(zip(given.columns, frame, strict=True)))
 
-    def _answer(self, X: Any, level: float | None = None, *, explain: bool = False) -> Answer:
+    def _answer(
+        self,
+        X: Any,
+        level: float | None = None,
+        *,
+        explain: bool = False,
+        aggregate: Aggregate | None = None,
+    ) -> Answer:
         with refusing():
-            reading = read_frame(self._frame(X), expected=self._served.expected)
+            reading = read_frame(self._frame(X), expected=self._served.expected_for(aggregate))
             answer = self._served.predict_table(
-                reading.table, level, reading.warnings, explain=explain
+                reading.table, level, reading.warnings, explain=explain, aggregate=aggregate
             )
         tell(answer["warnings"], depth=2)
         return answer
@@ -98,22 +112,45 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         answer = self._answer(X, _checked(level))
         return Interval(np.asarray(answer["lower"]), np.asarray(answer["upper"]))
 
+    def aggregate(
+        self,
+        X: Any,
+        how: Literal["sum", "mean"] = "sum",
+        *,
+        by: str | int | None = None,
+        level: float = 0.9,
+    ) -> pl.DataFrame:
+        """The rows' total or mean for each value of the column `by`, with an interval for what they
+        will come to. A classifier counts the rows of its positive class."""
+        with refusing():
+            aggregate = Aggregate.of(how, column_name(by, self._frame(X)))
+        groups = self._answer(X, _checked(level), aggregate=aggregate)["groups"]
+        return pl.DataFrame(groups, schema=_GROUP)
+
     def explain(self, X: Any) -> Explanation:
-        """What each column adds to the target's mean prediction, for each row."""
+        """What each column adds to the mean prediction in training, for each row."""
         answer = self._answer(X, explain=True)
         return Explanation(answer["base"], pl.DataFrame(answer["contributions"]))
 
-    def selection(self) -> Selection:
-        """How much of each source the model used."""
-        return views.selection_of(self._sections())
+    def cohorts(self, level: float = 0.95) -> pl.DataFrame:
+        """Each one's level, how much it borrowed, and what that did to its errors."""
+        found, _ = cohorts_of(self._sections(), _checked(level))
+        return pl.DataFrame([*map(dict, found)], infer_schema_length=None)
 
-    def effects(self, level: float = 0.95) -> Effects:
+    def selection(self, *, cohort: Any = None) -> Selection:
+        """How much of each source the model used. Here and below, `cohort` reads a model of every
+        cohort with that one as the target."""
+        return views.selection_of(self._sections(cohort))
+
+    def effects(self, level: float = 0.95, *, cohort: Any = None) -> Effects:
         """The columns, the most important first, with intervals where the method gives them."""
-        return views.effects_of(self._sections(), _checked(level))
+        return views.effects_of(self._sections(cohort), _checked(level))
 
-    def quality(self) -> Quality:
-        """Whether borrowing helped, by the errors on target rows that were held out."""
-        if (quality := views.quality_of(self._sections())) is None:
+    def quality(self, *, cohort: Any = None) -> Quality:
+        """Whether borrowing helped, by the errors on rows that were held out."""
+        if (quality := views.quality_of(self._sections(cohort))) is None:
+            if "quality" in self._sections():
+                raise InvalidInput("not_validated", views.NO_ROW_SCORED)
             advice = 'Fit it with options={"validate": True}, and see its warnings.'
             raise InvalidInput("not_validated", f"The model's quality was not measured. {advice}")
         return quality
@@ -125,7 +162,7 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         sections = self._sections()
         if "weights" not in sections:
             raise InvalidInput("rows_not_exported", NO_ROWS)
-        only = WeightFilter(None if cohort is None else str(cohort), selected, outlier)
+        only = WeightFilter(_spelt(cohort), selected, outlier)
         with refusing():
             chunks = chunks_of(sections, only)
         frames = [read_chunk(sections, chunk, only, name) for name, chunk in chunks]
@@ -133,11 +170,11 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
             return self.weights().clear()
         return pl.concat(frame.cast({"outlier": pl.Boolean}) for frame in frames)
 
-    def report(self, path: File | None = None) -> str:
+    def report(self, path: File | None = None, *, cohort: Any = None) -> str:
         """The HTML report, which is also written to `path` if there is one."""
         from transl2e.reports.model_page import report_of
 
-        sections = self._sections()
+        sections = self._sections(cohort)
         page = report_of(self._portable.summary(_ID), sections)
         if path is not None:
             Path(path).expanduser().write_bytes(page.encode())
@@ -149,6 +186,10 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         provenance = Provenance(**dict(portable.packed.header), created_at=portable.created_at)
         content = write_model(provenance, sections, rows=rows, estimator=portable.estimator)
         Path(path).expanduser().write_bytes(content)
+
+
+def _spelt(cohort: Any) -> str | None:
+    return None if cohort is None else spell(plain(cohort))
 
 
 def _checked(level: float) -> float:

@@ -24,7 +24,7 @@ def load(file: File | bytes) -> TransL2ERegressor | TransL2EClassifier:
         request = DataRequest.model_validate(details["request"], extra="ignore")
         classes = details.get("positive") is not None
         estimator = TransL2EClassifier() if classes else TransL2ERegressor()
-        given = request.model_dump(exclude_defaults=True, exclude={"target", "sources"})
+        given = request.model_dump(exclude_defaults=True, exclude={"cohorts", "target", "sources"})
         given = {name: given[name] for name in given.keys() & estimator.get_params().keys()}
         given["column_types"] = portable.estimator.column_types
         estimator.set_params(method=portable.packed.header.method, **given, **_cohorts(request))
@@ -34,8 +34,10 @@ def load(file: File | bytes) -> TransL2ERegressor | TransL2EClassifier:
 
 def _cohorts(request: DataRequest) -> dict[str, Any]:
     """Nothing for cohorts that came from tables of their own, which one column cannot tell."""
-    if len(request.target.where) != 1:
+    if request.cohorts is not None:
+        return {"cohort": request.cohorts.split_by, "sources": request.cohorts.only}
+    if len(request.own.where) != 1:
         return {}
-    ((column, value),) = request.target.where.items()
+    ((column, value),) = request.own.where.items()
     split = [source.only for source in request.sources if source.split_by == column]
     return {"cohort": column, "target": value, "sources": split[0] if split else []}

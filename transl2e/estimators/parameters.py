@@ -12,7 +12,7 @@ OWN = {"cohort": None, "target": None, "sources": None, "column_types": None, "t
 _FIELDS = {
     name: None if field.default_factory else field.default
     for name, field in FitRequest.model_fields.items()
-    if name not in ("name", "response", *OWN)
+    if name not in ("name", "response", "cohorts", *OWN)
 } | {"method": "auto"}
 
 

@@ -17,7 +17,7 @@ from transl2e.portable.document import EstimatorInputs
 
 @parameters(without={"positive"})
 class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
-    """A robust regression for one cohort of X, the target, that borrows from the others.
+    """A robust regression for every cohort of X, or for one, in which each borrows from the rest.
 
     X is a pandas or Polars frame or an array, and may hold text and gaps. A column is given by its
     name or its position. Parameters not listed here are the fit request's fields of the same name.
@@ -25,8 +25,8 @@ class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
     Parameters
     ----------
     cohort : the column of X that tells cohorts apart. Without it, every row is the target's.
-    target : its value in the target's rows, or a list of values.
-    sources : the values to borrow from. By default, every other one.
+    target : its value in the target's rows, or a list of values. Without it, the model is for all.
+    sources : the values to borrow from, or without a target to fit. By default, every one.
     column_types : for columns whose type is not to be guessed, such as {"zip": "text"}.
     threads : how many the fit may use. The model does not depend on it.
 
@@ -47,9 +47,9 @@ class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
         return self
 
     def predict(self, X: Any) -> Floats:
-        """For each row as if it were the target's. The cohort column is not needed."""
+        """For each row's own cohort. A model for one target needs no cohort column."""
         return np.asarray(self._answer(X)["predictions"])
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R² on the target's rows, which are all of them if X has no cohort column."""
+        """R². A model for one target is scored on that one's rows, if X has the cohort column."""
         return self._score(r2_score, X, y, sample_weight)

@@ -1,17 +1,20 @@
 """What each column does to the target's predictions, and how surely that is known."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.design.arrays import Arrays
+from transl2e.design.columns.encoding import Encoding
+from transl2e.design.plan import Plan
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.intervals import normal_reach
 from transl2e.engine.results import FitResult, Uncertainty
-from transl2e.models.prediction.predictor import Predictor
+from transl2e.models.prediction.predictor import REMAINDER
 from transl2e.models.prediction.stored import StoredModel
 
 
@@ -26,44 +29,88 @@ class Evidence:
     bands: dict[str, list[float]] | None = None
     averages: dict[str, float] | None = None
     """Of each curve over the target's rows. Its heights and its band are measured from there."""
+    remainder: float | None = None
+    """Its share of the variance of the terms' sum."""
 
 
-def summarise(arrays: Arrays, result: FitResult) -> tuple[StoredModel, Evidence]:
-    encoding, uncertainty = arrays.encoding, result.uncertainty
-    predictor = Predictor(encoding, result.intercept, result.coefficients, result.shapes)
-    with np.errstate(all="ignore"):
-        parts = predictor.contributions(predictor.cells_of(arrays.target.x))
-        centres = {name: float(np.nan_to_num(values.mean())) for name, values in parts.items()}
-        importance = {name: _deviation(values) for name, values in parts.items()}
-    stored = StoredModel(
+def stored_model(plan: Plan, encoding: Encoding, result: FitResult) -> StoredModel:
+    return StoredModel(
         encoding,
         result.intercept,
         result.coefficients,
         result.holdout_errors,
         result.shapes,
         result.row_scale,
-        centres,
-        arrays.outcome.family.name,
-        arrays.outcome.exposure,
+        {},
+        plan.outcome.family.name,
+        plan.outcome.exposure,
         result.dispersion,
+        result.remainder,
+        result.scale,
+        plan.unit,
+        plan.marks,
     )
+
+
+def parts_of(model: StoredModel, x: Floats) -> dict[str, Floats]:
+    predictor = model.predictor
+    with np.errstate(all="ignore"):
+        return predictor.contributions(predictor.inputs.of_matrix(x), len(x))
+
+
+def centred(model: StoredModel, parts: Mapping[str, Floats]) -> StoredModel:
+    with np.errstate(all="ignore"):
+        centres = {name: float(np.nan_to_num(values.mean())) for name, values in parts.items()}
+    return replace(model, centres=centres)
+
+
+def heights_of(model: StoredModel, x: Floats) -> dict[str, Floats]:
+    """Of each curve, at each row."""
+    curves = {shape.curved: shape for shape in model.shapes if shape.curved is not None}
+    return {model.encoding.owners[j].name: each.at(x.T.__getitem__) for j, each in curves.items()}
+
+
+def evidence_of(
+    encoding: Encoding,
+    uncertainty: Uncertainty | None,
+    parts: Mapping[str, Floats],
+    heights: Mapping[str, Floats],
+) -> Evidence:
+    """`parts` and `heights` are those of the target's rows."""
+    importance, share = {}, None
+    if parts:
+        with np.errstate(all="ignore"):
+            values = np.array([*parts.values()])
+            *each, whole = _deviations(np.vstack([values, values.sum(axis=0)])).tolist()
+        importance = dict(zip(parts, each, strict=True))
+        if REMAINDER in parts:
+            share = min(importance.pop(REMAINDER) / whole, 1.0) ** 2 if whole else 0.0
     if uncertainty is None:
-        return stored, Evidence(importance)
-    bands = {encoding.owners[j].name: band.tolist() for j, band in uncertainty.curves.items()}
-    averages = {
-        encoding.owners[shape.curved].name: float(shape.at(arrays.target.x.T.__getitem__).mean())
-        for shape in result.shapes
-        if shape.curved is not None
-    }
-    unshrunk, se = uncertainty.unshrunk.tolist(), uncertainty.se.tolist()
-    return stored, Evidence(importance, unshrunk, se, bands, averages)
+        return Evidence(importance)
+    return Evidence(
+        importance,
+        uncertainty.unshrunk.tolist(),
+        uncertainty.se.tolist(),
+        {encoding.owners[j].name: band.tolist() for j, band in uncertainty.curves.items()},
+        {name: float(values.sum()) / len(values) for name, values in heights.items()},
+        share,
+    )
 
 
-def _deviation(values: Floats) -> float:
-    """Exactly zero for a constant, and safe from overflow."""
-    moved = values - values[0]
-    size = np.abs(moved).max()
-    return float(np.nan_to_num(size * (moved / size).std())) if size else 0.0
+def _deviations(values: Floats) -> Floats:
+    """Of each row. Exactly zero for a constant, and safe from overflow."""
+    moved = values - values[:, :1]
+    sizes = np.abs(moved).max(axis=1)
+    found = sizes * (moved / sizes[:, None]).std(axis=1)
+    return np.where(np.isfinite(found), found, 0.0)
+
+
+def remainder(model: StoredModel, evidence: Evidence) -> dict[str, Any] | None:
+    if (trees := model.remainder) is None:
+        return None
+    used = trees.features[(trees.cuts < np.finfo(np.float64).max) & (trees.features >= 0)]
+    counts = Counter(model.encoding.owners[j].column for j in used.tolist())
+    return {"share": evidence.remainder or 0.0, "columns": [k for k, _ in counts.most_common()]}
 
 
 def effects(model: StoredModel, evidence: Evidence, level: float) -> list[dict[str, Any]]:

@@ -5,25 +5,37 @@ The chunks of case weights come first, then one piece of JSON for each section.
 
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import orjson
 
 from transl2e.core.json import dump_json
+from transl2e.engine.population import Population
 from transl2e.engine.results import FitResult
 
-FORMAT_VERSION = 2
-"""Format 2 adds curves, pairs, families and intervals that depend on the row."""
+FORMAT_VERSION = 3
+"""Format 2 adds curves, pairs, families and intervals that depend on the row. Format 3 adds
+cohorts, the remainder and the learned scale."""
 
 Section = Literal[
-    "details", "selection", "diagnostics", "predictor", "weights", "effects", "quality"
+    "details",
+    "selection",
+    "diagnostics",
+    "predictor",
+    "weights",
+    "effects",
+    "quality",
+    "departures",
+    "cohorts",
 ]
 Span = tuple[int, int]
 
 
-def format_of(result: FitResult) -> int:
+def format_of(result: FitResult | Population) -> int:
     """The oldest format that predicts rightly, so an older release refuses only what it must."""
+    if isinstance(result, Population) or result.remainder or result.scale:
+        return 3
     return 2 if result.shapes or result.row_scale else 1
 
 
@@ -51,12 +63,16 @@ class Sections:
     spans: Mapping[str, Span]
     fetch: Callable[[int, int], bytes]
     """Gives the blob's bytes from one offset to another."""
+    derived: Mapping[str, Callable[[], Any]] = field(default_factory=dict)
+    """Sections that are worked out from the stored ones, and stand in for them."""
 
     def piece(self, span: Span) -> bytes:
         return zlib.decompress(self.fetch(*span))
 
     def __contains__(self, name: Section) -> bool:
-        return name in self.spans
+        return name in self.spans or name in self.derived
 
     def __getitem__(self, name: Section) -> Any:
+        if name in self.derived:
+            return orjson.loads(dump_json(self.derived[name]()))
         return orjson.loads(self.piece(self.spans[name]))

@@ -1,120 +1,87 @@
 """Turns the engine's result into the sections of a stored model."""
 
+from typing import Any
+
 import numpy as np
 
-from transl2e.core.notices import ordered
+from transl2e.core.arrays import Bools, Floats
 from transl2e.design.arrays import Arrays
-from transl2e.design.columns.encoding import Encoding
 from transl2e.design.plan import Plan
-from transl2e.engine import results
+from transl2e.engine.population import Population
 from transl2e.engine.results import CohortResult, FitResult
-from transl2e.engine.shapes import Shape
-from transl2e.models.effects import summarise
+from transl2e.models.cohorts.facts import POPULATION, record_cohorts
+from transl2e.models.details import details
+from transl2e.models.effects import centred, evidence_of, heights_of, parts_of, stored_model
 from transl2e.models.packing import Packer
+from transl2e.models.quality import Qualities
 from transl2e.models.weights import pack_weights
-from transl2e.schemas.base import Notice
 from transl2e.schemas.fits import FitRequest
-from transl2e.schemas.models import (
-    Diagnostics,
-    FittedCurve,
-    Interaction,
-    InteractionAxis,
-    ModelDetails,
-    Quality,
-    Selection,
-    Step,
-    ValidationCurve,
-    WeightDensities,
-)
+from transl2e.schemas.models import Diagnostics, Selection, WeightDensities
 
-MOST_SOURCE_COEFFICIENTS = 100_000
+_TICKS, _SAMPLE_ROWS = 101, 20_000
 
 
 def pack_model(
-    request: FitRequest, plan: Plan, arrays: Arrays, result: FitResult, quality: Quality | None
+    request: FitRequest,
+    plan: Plan,
+    arrays: Arrays,
+    found: FitResult | Population,
+    quality: Qualities | None,
 ) -> Packer:
-    found = {cohort.name: cohort for cohort in (result.target, *result.sources)}
-    cohorts = [found.get(name) or CohortResult(name, np.zeros(0, np.bool_)) for name in plan.names]
-    packer = Packer()
+    packer, encoding = Packer(), arrays.encoding
+    if isinstance(found, Population):
+        result, own = found.whole, arrays.cohorts
+        weighed, lending = _by_name(plan, list(result.sources)), _by_name(plan, found.cohorts())
+        selection = _selection([_everyone(lending), *lending], [sum(plan.dropped), *plan.dropped])
+        matrix, sizes = np.vstack([each.x for each in own]), [len(each.y) for each in own]
+        eta = _quietly(found, matrix, np.repeat(np.arange(len(own)), sizes))
+        x = matrix[:: len(matrix) // _SAMPLE_ROWS + 1]
+    else:
+        result, matrix = found, arrays.target.x
+        weighed, x = _by_name(plan, [result.target, *result.sources]), matrix
+        selection, eta = _selection(weighed, plan.dropped), _quietly(found, matrix)
     index = {
         cohort.name: pack_weights(packer, part.rows, cohort)
-        for cohort, part in zip(cohorts, plan.parts, strict=True)
+        for cohort, part in zip(weighed, plan.parts, strict=True)
     }
     packer.add_section("weights", index)
-    packer.add_section("details", _details(request, plan, arrays, result))
-    packer.add_section("selection", _selection(cohorts, plan.dropped))
-    packer.add_section("diagnostics", _diagnostics(plan, arrays, result))
-    stored, evidence = summarise(arrays, result)
+    packer.add_section("details", details(request, plan, arrays, result))
+    packer.add_section("selection", selection)
+    packer.add_section("diagnostics", _diagnostics(plan, arrays, result, weighed, matrix, eta))
+    stored = stored_model(plan, encoding, result)
+    stored = centred(stored, parts := parts_of(stored, x))
     packer.add_section("predictor", stored.to_json())
+    evidence = evidence_of(encoding, result.uncertainty, parts, heights_of(stored, x))
     packer.add_section("effects", evidence)
     if quality is not None:
-        packer.add_section("quality", quality)
+        packer.add_section("quality", quality.whole)
+    if isinstance(found, Population):
+        qualities = {} if quality is None else quality.cohorts
+        roster, facts = record_cohorts(plan, found, stored, evidence, matrix, qualities)
+        packer.add_section("departures", roster.to_json())
+        packer.add_section("cohorts", {"items": facts})
     return packer
 
 
-def _details(request: FitRequest, plan: Plan, arrays: Arrays, result: FitResult) -> ModelDetails:
-    encoding, outcome, along = arrays.encoding, plan.outcome, None
-    if (column := plan.structure.along) is not None:
-        values = result.coefficients[encoding.outputs(column)].tolist()
-        along = FittedCurve(column=column, knots=list(encoding.knots or ()), values=values)
-    nonzero = sum(np.count_nonzero(s.coefficients) for s in result.steps if s.source is not None)
-    brief = bool(nonzero > MOST_SOURCE_COEFFICIENTS)
-    return ModelDetails(
-        request=request.model_dump(),
-        features=plan.choice.features,
-        family=outcome.family.name,
-        positive=outcome.positive,
-        negative=outcome.negative,
-        **{companion.field: name for companion, name in outcome.columns.items()},
-        coefficients=dict(zip(encoding.names, (result.coefficients + 0.0).tolist(), strict=True)),
-        along=along,
-        curves=[_curve(shape, encoding) for shape in result.shapes if len(shape.axes) == 1],
-        interactions=[_pair(shape, encoding) for shape in result.shapes if len(shape.axes) == 2],
-        steps=[_step(step, encoding.names, brief=brief) for step in result.steps],
-        warnings=[
-            Notice(**vars(notice)) for notice in ordered((*arrays.notices, *result.warnings))
-        ],
-    )
+def _quietly(found: FitResult | Population, *rows: Any) -> Floats:
+    with np.errstate(all="ignore"):
+        return found.predict(*rows)
 
 
-def _axes(shape: Shape, encoding: Encoding) -> list[InteractionAxis]:
-    return [
-        InteractionAxis(
-            column=(item := encoding.owners[axis.features[0]]).name,
-            knots=None if axis.knots is None else axis.knots.tolist(),
-            levels=list(item.levels) if axis.knots is None else None,
-        )
-        for axis in shape.axes
-    ]
+def _by_name(plan: Plan, cohorts: list[CohortResult]) -> list[CohortResult]:
+    """With those that were left no rows."""
+    found = {cohort.name: cohort for cohort in cohorts}
+    return [found.get(name) or CohortResult(name, np.zeros(0, np.bool_)) for name in plan.names]
 
 
-def _curve(shape: Shape, encoding: Encoding) -> FittedCurve:
-    (axis,) = _axes(shape, encoding)
-    return FittedCurve(column=axis.column, knots=axis.knots or [], values=shape.values.tolist())
+def _outliers(cohorts: list[CohortResult]) -> Bools | None:
+    flags = [cohort.outlier for cohort in cohorts if cohort.outlier is not None]
+    return np.concatenate(flags) if flags else None
 
 
-def _pair(shape: Shape, encoding: Encoding) -> Interaction:
-    return Interaction(axes=_axes(shape, encoding), values=shape.values.tolist())
-
-
-def _step(step: results.Step, names: tuple[str, ...], *, brief: bool) -> Step:
-    nonzero = np.flatnonzero(step.coefficients)
-    coefficients = None
-    if step.source is None:
-        coefficients = dict(zip(names, (step.coefficients + 0.0).tolist(), strict=True))
-    elif not brief:
-        coefficients = {names[j]: float(step.coefficients[j]) for j in nonzero.tolist()}
-    curve = None
-    if step.curve is not None:
-        points = np.array([step.curve.values, step.curve.mean, step.curve.se], np.float64)
-        values, mean, se = points[:, np.isfinite(points).all(axis=0)].tolist()
-        curve = ValidationCurve(parameter=step.parameter, values=values, mean=mean, se=se)
-    return Step.model_validate(
-        vars(step)
-        | {"lambda": None, "k": None, step.parameter: step.value}
-        | {"curve": curve, "coefficients": coefficients, "n_nonzero": len(nonzero)},
-        extra="ignore",
-    )
+def _everyone(cohorts: list[CohortResult]) -> CohortResult:
+    selected = np.concatenate([cohort.selected for cohort in cohorts])
+    return CohortResult(POPULATION, selected, outlier=_outliers(cohorts), contribution=0.0)
 
 
 def _selection(cohorts: list[CohortResult], dropped: list[int]) -> Selection:
@@ -133,16 +100,24 @@ def _selection(cohorts: list[CohortResult], dropped: list[int]) -> Selection:
     return Selection.model_validate({"target": target, "sources": sources}, extra="ignore")
 
 
-def _diagnostics(plan: Plan, arrays: Arrays, result: FitResult) -> Diagnostics:
-    target, outlier, along = arrays.target, result.target.outlier, None
+def _diagnostics(
+    plan: Plan,
+    arrays: Arrays,
+    result: FitResult,
+    cohorts: list[CohortResult],
+    x: Floats,
+    eta: Floats,
+) -> Diagnostics:
+    """`x` and `eta` are those of the rows that the model is for."""
+    response, outlier, along = plan.own_response, _outliers(cohorts[plan.own]), None
     if arrays.structure.knots:
         # Hat functions reproduce a straight line, so this is the column with its gaps filled.
-        along = (target.x[:, arrays.structure.ordered] @ arrays.structure.knots).tolist()
+        along = (x[:, arrays.structure.ordered] @ arrays.structure.knots).tolist()
     with np.errstate(over="ignore", invalid="ignore"):
-        fitted = plan.outcome.family.mean(result.predict(target.x) + target.offsets)
+        fitted = plan.outcome.family.mean(eta + response.offsets)
     return Diagnostics(
-        rows=plan.parts[0].rows.tolist(),
-        observed=target.y.tolist(),
+        rows=np.concatenate([part.rows for part in plan.parts[plan.own]]).tolist(),
+        observed=response.y.tolist(),
         fitted=np.nan_to_num(fitted).tolist(),
         outlier=None if outlier is None else outlier.tolist(),
         along=along,
@@ -155,4 +130,16 @@ def _diagnostics(plan: Plan, arrays: Arrays, result: FitResult) -> Diagnostics:
             for source in result.sources
             if source.densities is not None
         ],
+        ticks=_ticks(arrays, result),
     )
+
+
+def _ticks(arrays: Arrays, result: FitResult) -> dict[str, list[float]]:
+    """From every cohort's rows, since they all shape a curve."""
+    found, shares = {}, np.linspace(0, 1, _TICKS)
+    for j in (shape.curved for shape in result.shapes if shape.curved is not None):
+        values = np.concatenate([cohort.x[:, j] for cohort in arrays.cohorts])
+        found[arrays.encoding.owners[j].name] = np.quantile(
+            values, shares, method="nearest"
+        ).tolist()
+    return found

@@ -1,9 +1,13 @@
 """Hands a plan's arrays to the engine. Only a worker imports this, since it loads the solver."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from transl2e.core.arrays import Floats
 from transl2e.design.arrays import Arrays
-from transl2e.engine.fit import fit
+from transl2e.engine.fit import fit, fit_cohorts
+from transl2e.engine.population import UNSEEN, Population
 from transl2e.engine.results import FitResult
 from transl2e.engine.spec import Cohort, Options, Progress
 
@@ -29,3 +33,25 @@ def fit_arrays(
         categories=arrays.encoding.categories,
         family=arrays.outcome.family.name,
     )
+
+
+def fit_every_cohort(
+    arrays: Arrays, options: Options, *, threads: int = 1, progress: Progress | None = None
+) -> Population:
+    return fit_cohorts(
+        arrays.cohorts,
+        structure=arrays.structure,
+        options=options,
+        threads=threads,
+        progress=progress,
+        categories=arrays.encoding.categories,
+        family=arrays.outcome.family.name,
+    )
+
+
+def predict_cohorts(found: Population, matrices: Mapping[str, Floats]) -> Floats:
+    """For the named cohorts' rows in turn. One that the fit lacked is a new cohort."""
+    places = {cohort.name: k for k, cohort in enumerate(found.whole.sources)}
+    cohorts = [places.get(name, UNSEEN) for name in matrices]
+    x = [*matrices.values()]
+    return found.predict(np.vstack(x), np.repeat(cohorts, [*map(len, x)]))

@@ -2,18 +2,21 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 from transl2e import __version__
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Problem
 from transl2e.design.arrays import build_arrays
 from transl2e.design.plan import Plan
+from transl2e.engine.population import Population
+from transl2e.engine.results import FitResult
 from transl2e.engine.spec import FitError, Progress
 from transl2e.models.packed import Header, PackedModel
 from transl2e.models.packing import format_of
 from transl2e.models.quality import measure_quality
 from transl2e.models.record import pack_model
-from transl2e.models.running import fit_arrays
+from transl2e.models.running import fit_arrays, fit_every_cohort
 from transl2e.schemas.fits import FitRequest
 
 _FIT_SHARE = 0.25
@@ -32,13 +35,16 @@ def train(
     started = time.perf_counter()
     validate = request.method == "auto" if options.validate_ is None else options.validate_
     share = _FIT_SHARE if validate else 1.0
-    result = fit_arrays(
+    run = (
+        fit_every_cohort if plan.column is not None else partial(fit_arrays, method=request.method)
+    )
+    found: FitResult | Population = run(
         arrays,
-        request.method,
-        options.to_engine(),
+        options=options.to_engine(),
         threads=threads,
         progress=lambda stage, done: progress(stage, share * done),
     )
+    result = found.whole if isinstance(found, Population) else found
     seconds, quality = time.perf_counter() - started, None
     try:
         if validate:
@@ -51,8 +57,8 @@ def train(
             )
     except (FitError, Problem) as error:
         notice = Notice("not_validated", f"The model's quality could not be measured. {error}")
-        result = replace(result, warnings=(*result.warnings, notice))
-    packer = pack_model(request, plan, arrays, result, quality)
+        arrays = replace(arrays, notices=[*arrays.notices, notice])
+    packer = pack_model(request, plan, arrays, found, quality)
     header = Header(
         name=request.name,
         method=request.method,
@@ -63,6 +69,6 @@ def train(
         converged=bool(result.converged),
         fit_seconds=seconds,
         version=__version__,
-        format_version=format_of(result),
+        format_version=format_of(found),
     )
     return PackedModel.of(header, packer)

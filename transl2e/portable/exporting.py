@@ -1,5 +1,6 @@
 """Writes a model's file."""
 
+import re
 from typing import Any, get_args
 
 import polars as pl
@@ -12,6 +13,8 @@ from transl2e.portable.privacy import without_rows
 
 PLAIN_SECTIONS: tuple[Section, ...] = tuple(name for name in get_args(Section) if name != "weights")
 """The weights' section is an index into the blob, so a file has the weights themselves."""
+_MINUS_ZERO = re.compile(rb'("(?:[^"\\]++|\\.)*+")|-0\.0(?=[,\]}])')
+"""Outside a string. A tool that rewrites the file may drop the sign, and so break the checksum."""
 
 
 def write_model(
@@ -38,8 +41,10 @@ def write_model(
 
 
 def _text(content: dict[str, Any]) -> bytes:
-    # A request may give a group any name, and a file with a NUL would not be imported.
     text = dump_json(content)
+    if b"-0.0" in text:
+        text = _MINUS_ZERO.sub(lambda found: found[1] or b"0.0", text)
+    # A request may give a group any name, and a file with a NUL would not be imported.
     return NUL.sub(rb"\1\\ufffd", text) if rb"\u0000" in text else text
 
 

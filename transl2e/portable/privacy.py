@@ -37,7 +37,9 @@ _QUOTE_NO_CELLS = frozenset(
         "row_label_column",
         "rows_without_cohort",
         "separation",
+        "single_rows",
         "source_skipped",
+        "target_in_sources",
         "tied_response",
     }
 )

@@ -8,14 +8,17 @@ from transl2e.core.json import dump_json
 from transl2e.core.problems import Invalid
 from transl2e.engine.families import FAMILIES
 from transl2e.models import views
+from transl2e.models.cohorts.facts import Facts
 from transl2e.models.effects import Evidence
+from transl2e.models.prediction.roster import Roster
 from transl2e.models.prediction.serving import Served
 from transl2e.models.prediction.stored import StoredModel
+from transl2e.models.prediction.totals import Aggregate
 from transl2e.portable.document import CohortWeights, Document, Portable
 from transl2e.portable.faults import examining, require
-from transl2e.portable.terms import sound_predictor
+from transl2e.portable.terms import sound_predictor, sound_roster
 from transl2e.schemas.fits import DataRequest
-from transl2e.schemas.models import Diagnostics, ModelDetails, Quality, Selection
+from transl2e.schemas.models import Diagnostics, ModelDetails, Quality, Selection, TargetSelection
 from transl2e.tables.cells.dates import spell_date
 from transl2e.tables.reader import read_rows
 
@@ -28,17 +31,24 @@ def check_document(document: Document) -> None:
         stored = sound_predictor(sections["predictor"])
         require(stored.intercept == document.model.intercept, "the intercept is not the model's")
     with examining("sections.details"):
-        _check_details(_as(ModelDetails, sections["details"]), stored, document)
+        _check_details(details := _as(ModelDetails, sections["details"]), stored, document)
     with examining("sections.selection"):
-        counts = _row_counts(_as(Selection, sections["selection"]))
+        selection, every = _as(Selection, sections["selection"]), details.cohort_column is not None
+        counts = _row_counts([*([] if every else [selection.target]), *selection.sources])
+        n_rows = sum(counts.values()) if every else selection.target.n_rows
     with examining("sections.diagnostics"):
         lists = _as(Diagnostics, sections["diagnostics"]).model_dump(exclude={"densities"})
         lengths = {len(each) for each in lists.values() if isinstance(each, list)}
-        require(lengths in ({0}, {next(iter(counts.values()))}), "the lists differ in length")
+        require(lengths in ({0}, {n_rows}), "the lists differ in length")
     with examining("sections.effects"):
-        evidence = _as(Evidence, sections.get("effects", {}))
-        lengths = {len(each) for each in (evidence.unshrunk, evidence.se) if each is not None}
-        require(lengths <= {stored.encoding.width}, "standard errors and features differ")
+        _check_evidence(_as(Evidence, sections.get("effects", {})), stored)
+    if every or sections.keys() & {"departures", "cohorts"}:
+        with examining("sections.departures"):
+            roster = sound_roster(sections["departures"], stored)
+            require(roster.column == details.cohort_column, "the column is not the model's")
+            require(roster.names == [k for k, n in counts.items() if n], "the cohorts differ")
+        with examining("sections.cohorts"):
+            _check_facts(_as(list[Facts], sections["cohorts"]["items"]), roster)
     if "quality" in sections:
         with examining("sections.quality"):
             _as(Quality, sections["quality"])
@@ -47,7 +57,7 @@ def check_document(document: Document) -> None:
             _check_weights(document.weights, counts)
 
 
-def _as(shape: type[Shape], section: dict[str, Any]) -> Shape:
+def _as(shape: type[Shape], section: Any) -> Shape:
     return TypeAdapter(shape).validate_json(dump_json(section), strict=True, extra="ignore")
 
 
@@ -68,8 +78,26 @@ def _check_details(details: ModelDetails, stored: StoredModel, document: Documen
     require(same, "the response's transform is not the model's")
 
 
-def _row_counts(selection: Selection) -> dict[str, int]:
-    cohorts = [selection.target, *selection.sources]
+def _check_evidence(evidence: Evidence, stored: StoredModel) -> None:
+    encoding = stored.encoding
+    lengths = {len(each) for each in (evidence.unshrunk, evidence.se) if each is not None}
+    require(lengths <= {encoding.width}, "standard errors and features differ")
+    for shape in stored.shapes:
+        if shape.curved is not None and shape.axes[0].knots is not None:
+            name = encoding.owners[shape.curved].name
+            whole = len((evidence.bands or {})[name]) == len(shape.values)
+            require(whole and name in (evidence.averages or {}), "a curve's band is incomplete")
+
+
+def _check_facts(items: list[Facts], roster: Roster) -> None:
+    require([each.name for each in items] == roster.names, "the cohorts differ")
+    for k, each in enumerate(items):
+        _check_evidence(each.evidence, roster.apart.get(k, roster.whole))
+        sizes = each.level_se, each.lent, each.borrowed, 1 - each.borrowed, each.clean_rows
+        require(min(sizes) >= 0, "a share or a standard error is out of range")
+
+
+def _row_counts(cohorts: list[TargetSelection]) -> dict[str, int]:
     for cohort in cohorts:
         parts = (cohort.n_outliers or 0, getattr(cohort, "n_selected", 0))
         require(all(0 <= part <= cohort.n_rows for part in parts), "counts of rows disagree")
@@ -97,16 +125,18 @@ def try_out(portable: Portable) -> None:
         table = read_rows(rows, expected=served.expected).table
         try:
             served.predict_plain(rows[:1], None)
-            served.predict_table(table, 0.9, explain=True)
+            served.predict_table(table, 0.9, explain=True, aggregate=Aggregate("sum"))
         except Invalid as error:
             # A sound model may overflow too, and its caller is then told so.
             require(error.code == "prediction_overflow", error.detail.rstrip("."))
 
 
 def _trial_rows(served: Served) -> list[dict[str, Any]]:
-    """One that is filled in, and one with every cell empty that may be."""
+    """A full one for each cohort, and one with every cell empty that may be."""
     cells = {"number": 1.0, "boolean": True, "date": spell_date(0.0), "text": ""}
     filled: dict[str, Any] = {name: cells[kind] for name, kind in served.inputs.items()}
     filled |= {item.name: item.fill for item in served.encoding.inputs if item.type == "text"}
     empty = filled | dict.fromkeys(item.name for item in served.encoding.inputs)
+    if roster := served.roster:
+        return [empty, *(filled | {roster.column: name} for name in roster.names)]
     return [filled, empty] if filled else [{"unused": 0}]

@@ -10,7 +10,10 @@ from pydantic import ConfigDict, TypeAdapter
 
 from transl2e.core.names import quote
 from transl2e.design.columns.encoding import Encoding, Input
+from transl2e.engine.population import UNSEEN
 from transl2e.engine.shapes import Points, Shape
+from transl2e.engine.trees import LEVEL
+from transl2e.models.prediction.roster import Roster
 from transl2e.models.prediction.stored import StoredModel
 from transl2e.portable.faults import Unsound, require
 
@@ -24,7 +27,7 @@ _STORED = TypeAdapter(
 def sound_predictor(section: dict[str, Any]) -> StoredModel:
     stored = StoredModel.from_json(section)
     _STORED.validate_python({"predictor": stored})
-    _check_read_as_written(section, stored)
+    _check_read_as_written(section, stored.to_json())
     encoding, errors = stored.encoding, stored.holdout_errors
     require(len({item.name for item in encoding.inputs}) == len(encoding.inputs), "columns repeat")
     for item in encoding.inputs:
@@ -40,17 +43,51 @@ def sound_predictor(section: dict[str, Any]) -> StoredModel:
         for reach in scale.reaches:
             require(0 <= reach.feature < encoding.width, "a feature's index is out of range")
             require(reach.low <= reach.high, "a feature's range is upside down")
+        level = scale.level_variance or 0
+        require(level >= 0 and 0 <= scale.correlation <= 1, "a variance is out of range")
+    if trees := stored.remainder:
+        count, nodes = trees.cuts.shape
+        whole = trees.features.shape == (count, nodes) and trees.leaves.shape == (count, nodes + 1)
+        require(whole and count and nodes & (nodes + 1) == 0, "a tree is incomplete")
+        known = (trees.features >= LEVEL) & (trees.features < encoding.width)
+        require(known.all() and np.ndim(trees.level) == 0, "a tree's feature is out of range")
+    if logs := stored.scale:
+        rises = logs.floor < logs.low <= logs.high and logs.floor < logs.centre
+        require(rises, "the scale's floor is not below its responses")
     for shape in shapes:
         _check_shape(shape)
         for axis in shape.axes:
             _check_axis(axis, encoding)
+    knots = {shape.curved: len(shape.values) for shape in stored.shapes}
+    for j, each in scale.bends.items() if scale else ():
+        require(each.shape == (knots[j],) * 2, "a curve's errors do not match its points")
     return stored
 
 
-def _check_read_as_written(section: dict[str, Any], stored: StoredModel) -> None:
+def sound_roster(section: dict[str, Any], whole: StoredModel) -> Roster:
+    roster = Roster.from_json(section, whole)
+    own, count, encoding = roster.departures, len(roster.names) + 1, whole.encoding.to_json()
+    for each in section["apart"].values():
+        apart = sound_predictor(each | {"encoding": encoding})
+        same = (apart.family, apart.exposure) == (whole.family, whole.exposure)
+        require(same, "a cohort's family or exposure is not the model's")
+    _check_read_as_written(section, roster.to_json())
+    require(roster.type in ("text", "date"), "the column's type is unknown")
+    require(all(UNSEEN <= k < count - 1 for k in roster.apart), "a cohort's index is out of range")
+    lists = own.intercepts, own.levels, own.smearings, own.reliance, *roster.centres.values()
+    sizes = [each.shape for each in (*lists, own.coefficients, own.scales, *own.shapes)]
+    tables = [(count,) if s.curved is None else (len(s.values), count) for s in whole.shapes]
+    wanted = [*[(count,)] * len(lists), (whole.encoding.width, count), (3, count), *tables]
+    reaches = len(whole.row_scale.reaches) if whole.row_scale else len(own.reaches)
+    require(sizes == wanted and len(own.reaches) == reaches, "a list lacks a cohort's value")
+    require((own.scales >= 0).all(), "a variance is negative")
+    return roster
+
+
+def _check_read_as_written(section: dict[str, Any], written: dict[str, Any]) -> None:
     """NumPy would take null for NaN, and "1" or true for 1."""
     try:
-        again = json.loads(json.dumps(stored.to_json(), allow_nan=False))
+        again = json.loads(json.dumps(written, allow_nan=False, default=np.ndarray.tolist))
     except ValueError:
         raise Unsound("a number is missing or not finite") from None
     require(_agree(section, again), "a number is given as something else")

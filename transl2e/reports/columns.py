@@ -106,7 +106,7 @@ def _column(column: ColumnEffect, scale: Scale, paired: dict[str, list[float] | 
             effect = f"{scale.change(gap)} for {levels[0].name} over {levels[1].name}"
         return Column(name, importance, swing, effect + pair, levels=levels)
     knots = column.curve.knots if column.curve else paired.get(name)
-    step = _step(column, knots) if scale.logged else 1
+    step = step_of(column, knots) if scale.logged else 1
     amount = "unit" if step == 1 else f"{step:,g}"
     slope = f"{scale.change(step * first.estimate)} per {amount}"
     return Column(
@@ -125,7 +125,7 @@ def _one_way(values: list[float]) -> bool:
     return values in (sorted(values), sorted(values, reverse=True))
 
 
-def _step(column: ColumnEffect, knots: list[float] | None) -> float:
+def step_of(column: ColumnEffect, knots: list[float] | None) -> float:
     """A round amount of the column, since "0.03% per square foot" is hard to picture."""
     slope = abs(column.terms[0].estimate)
     if knots:

@@ -11,7 +11,8 @@ from transl2e.reports.wording import brief
 from transl2e.schemas.models import CurveBand, Interaction, InteractionAxis, Model
 
 _MOST_KNOTS, _MOST_ACROSS, _MOST_DOWN = 5, 5, 8
-_SHADES = 4
+_LONG_TAIL = 0.75
+SHADES = 4
 """Of each colour, as in report.css."""
 
 
@@ -23,6 +24,9 @@ class Curve:
     zero: float
     x_labels: list[str]
     y_labels: list[str]
+    ticks: list[float]
+    beyond: list[str]
+    """Where the curve ends, if that is off the axis."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +40,23 @@ class Grid:
     """Levels of a category that were left out."""
 
 
-def curve(column: str, fitted: CurveBand, model: Model) -> Curve:
-    scale, centre = Scale.of(model), origin(model, fitted.values)
-    first, last = fitted.knots[0], fitted.knots[-1]
-    x, values = scaled(fitted.knots, first, last), np.array(fitted.values) - centre
-    edges = np.r_[fitted.upper, fitted.lower[::-1]] - centre if fitted.lower else None
+def curve(column: str, fitted: CurveBand, model: Model, ticks: list[float]) -> Curve:
+    """`ticks` are evenly spaced quantiles of the column, if they are known."""
+    scale, centre, knots = Scale.of(model), origin(model, fitted.values), np.array(fitted.knots)
+    first, last = _body(knots, np.array(ticks) if ticks else knots)
+    at = np.r_[first, knots[(knots > first) & (knots < last)], last]
+    x, (values, *band) = (
+        scaled(at, first, last),
+        (
+            np.asarray(np.interp(at, knots, each) - centre)
+            for each in (fitted.values, fitted.upper, fitted.lower)
+            if each
+        ),
+    )
+    edges = np.r_[band[0], band[1][::-1]] if band else None
     drawn = values if edges is None else edges
     low, high = float(drawn.min()), float(drawn.max())
+    beyond = [(knots[k], fitted.values[k] - centre) for k in (0, -1) if knots[k] != at[k]]
     return Curve(
         column,
         line=points(x, scaled(values, low, high)),
@@ -50,6 +64,20 @@ def curve(column: str, fitted: CurveBand, model: Model) -> Curve:
         zero=round(100 - float(scaled([0], low, high)[0]), 1),
         x_labels=[brief(each) for each in (first, first / 2 + last / 2, last)],
         y_labels=[scale.change(each, 2) for each in (high, low)],
+        ticks=np.unique(scaled([t for t in ticks if first <= t <= last], first, last)).tolist(),
+        beyond=[f"{scale.change(float(value), 2)} at {brief(end)}" for end, value in beyond],
+    )
+
+
+def _body(knots: Floats, ticks: Floats) -> tuple[float, float]:
+    """The axis's ends. A tail is cut short if a twentieth of the rows would take much of it."""
+    low, high = np.quantile(ticks, [0.05, 0.95]).tolist()
+    first, last, span = float(knots[0]), float(knots[-1]), high - low
+    if not (span > 0 and first < high and low < last):
+        return first, last
+    return (
+        low - span / 4 if low - first > _LONG_TAIL * span else first,
+        high + span / 4 if last - high > _LONG_TAIL * span else last,
     )
 
 
@@ -62,7 +90,7 @@ def grid(pair: Interaction, scale: Scale) -> Grid:
     largest = np.abs(values).max() or 1.0
 
     def cell(value: float) -> tuple[str, str]:
-        shade = round(_SHADES * float(abs(value) / largest))
+        shade = round(SHADES * float(abs(value) / largest))
         # Next to the largest, such a cell is nothing, and its digits would only crowd the grid.
         text = scale.change(float(value) if abs(value) > largest / 100 else 0.0, 2)
         return text, f"{'up' if value > 0 else 'down'}{shade}"

@@ -10,6 +10,7 @@ from transl2e.models import views
 from transl2e.models.calibration import calibration
 from transl2e.models.packing import Sections
 from transl2e.reports import curves, plots, sketches, verdict
+from transl2e.reports.cohorts import population
 from transl2e.reports.columns import Scale, describe, family_of
 from transl2e.reports.html import render
 from transl2e.schemas.models import (
@@ -48,12 +49,16 @@ class Outlier:
 
 
 def report_of(summary: ModelSummary, sections: Sections) -> str:
+    model, effects = views.model_of(summary, sections), views.effects_of(sections, 0.95)
+    with np.errstate(over="ignore", invalid="ignore"):
+        every = population(sections, model, effects) if "cohorts" in sections else None
     return render_model(
-        views.model_of(summary, sections),
+        model,
         views.selection_of(sections),
         views.diagnostics_of(sections),
-        views.effects_of(sections, 0.95),
+        effects,
         views.quality_of(sections),
+        every,
     )
 
 
@@ -63,6 +68,7 @@ def render_model(
     diagnostics: Diagnostics,
     effects: Effects,
     quality: Quality | None,
+    every: dict[str, Any] | None = None,
 ) -> str:
     sources = sorted(selection.sources, key=lambda each: -(each.contribution or 0))
     rank = {source.name: position for position, source in enumerate(sources)}
@@ -82,7 +88,9 @@ def render_model(
             borrowing=verdict.borrowing(model, selection, quality),
             quality=quality,
             notices=model.warnings,
-            accuracy=quality and verdict.accuracy(model, quality),
+            accuracy=quality and verdict.accuracy(model, quality, every=every is not None),
+            every=every,
+            form=verdict.form(model, effects),
             how_to_measure=verdict.how_to_measure(model, "options.validate (or --validate)"),
             densities={pair.name: sketches.densities(pair) for pair in diagnostics.densities},
             source_curves=[
@@ -93,14 +101,14 @@ def render_model(
                 for step in model.steps
                 if step.source is None and step.curve and len(step.curve.values) > 1
             ],
-            **_columns(model, effects),
+            **_columns(model, effects, diagnostics.ticks),
             **_coefficients(model, effects),
             **_rows(model, diagnostics, effects),
             calibration=_calibration(model, diagnostics, quality),
         )
 
 
-def _columns(model: Model, effects: Effects) -> dict[str, Any]:
+def _columns(model: Model, effects: Effects, ticks: dict[str, list[float]]) -> dict[str, Any]:
     scale, used = Scale.of(model), describe(model, effects)
     # One that is constant in the target may have a large coefficient, and moves none of its rows.
     moving = [column for column in used if column.importance != 0]
@@ -114,7 +122,7 @@ def _columns(model: Model, effects: Effects) -> dict[str, Any]:
         "n_unused": len(effects.columns) - len(used),
         "categories": [column for column in moving if column.levels][:MOST_CATEGORIES],
         "shapes": [
-            curves.curve(each.column, each.curve, model)
+            curves.curve(each.column, each.curve, model, ticks.get(each.column, []))
             for each in effects.columns
             if each.curve and each.column != along
         ],

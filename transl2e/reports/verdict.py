@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from transl2e.core.notices import listed
 from transl2e.engine.registry import METHODS
 from transl2e.reports.columns import family_of
 from transl2e.reports.wording import number, share
-from transl2e.schemas.models import Model, Quality, Selection
+from transl2e.schemas.models import Effects, Model, Quality, Selection
 
 _LONGEST = 60
 
@@ -21,7 +22,15 @@ def uses_sources(method: str) -> bool:
     return method not in METHODS or METHODS[method].uses_sources
 
 
+def is_population(model: Model, selection: Selection) -> bool:
+    rows = sum(source.n_rows for source in selection.sources)
+    whole = selection.target.contribution == 0 and selection.target.n_rows == rows
+    return model.cohort_column is not None and whole
+
+
 def borrowing(model: Model, selection: Selection, quality: Quality | None) -> Finding:
+    if (every := is_population(model, selection)) and len(selection.sources) == 1:
+        return Finding("There is only one cohort,", "so nothing says how another would differ.")
     if not selection.sources:
         return Finding("No source was given,", "so the model rests on the target alone.")
     if not uses_sources(model.method):
@@ -36,39 +45,67 @@ def borrowing(model: Model, selection: Selection, quality: Quality | None) -> Fi
     change = _against(quality.loss, quality.loss_alone)
     loss = family_of(model).wording.loss
     detail = f"On held-out target rows, the {loss} is {change} that of the target alone"
+    advice = "Fit again without the sources."
+    if every:
+        detail = f"On held-out rows, the {loss} is {change} that of each cohort alone"
+        advice = "Fit each cohort on its own."
     if quality.verdict == "helped":
         return Finding("Borrowing helped.", f"{detail}.")
     if quality.verdict == "hurt":
-        return Finding("Borrowing hurt.", f"{detail}. Fit again without the sources.")
+        return Finding("Borrowing hurt.", f"{detail}. {advice}")
     return Finding(
         "It is unclear whether borrowing helped.",
         f"{detail}, which on {quality.n_rows:,} rows could be chance.",
     )
 
 
-def accuracy(model: Model, quality: Quality) -> Finding:
+def accuracy(model: Model, quality: Quality, *, every: bool = False) -> Finding:
     """Users' names in it are as they were uploaded."""
     aside = ""
     if count := quality.n_outliers:
         aside = f", leaving aside {count:,} wild {'one' if count == 1 else 'ones'}"
     family = family_of(model)
-    usual = f"always predicting the target's {family.wording.average}"
+    usual = f"always predicting the {'cohort' if every else 'target'}'s {family.wording.average}"
     change = _against(quality.loss, quality.loss_baseline)
     gain = f"The {family.wording.loss} is {change} that of {usual}."
     if quality.loss >= quality.loss_baseline:
         gain = f"The model does no better than {usual}."
-    rows = f"{quality.n_rows:,} held-out target rows"
+    rows = f"{quality.n_rows:,} held-out {'' if every else 'target '}rows"
     if family.classes:
         chance = share(math.exp(-quality.loss))
         return Finding(
             f"The model typically gives a row's true answer a probability of {chance}.",
             f"That is the geometric mean over {rows}{aside}. {gain}",
         )
-    name = model.response if len(model.response) <= _LONGEST else f"{model.response[:_LONGEST]}…"
     return Finding(
-        f"A typical prediction of {name} is off by {number(quality.typical_error, 3)}.",
+        f"A typical prediction of {_short(model.response)} is off by "
+        f"{number(quality.typical_error, 3)}.",
         f"Half of {rows} were missed by less{aside}. {gain}",
     )
+
+
+def form(model: Model, effects: Effects) -> list[Finding]:
+    """What a reader must know of the model beyond its effects."""
+    found = []
+    if scale := model.scale:
+        name = _short(model.response)
+        detail = (
+            f"Each is given at its size where {name} is {number(scale.centre, 3)}, its mean, and "
+            f"grows in proportion to the distance above {number(scale.floor, 3)}."
+        )
+        found.append(Finding("Effects multiply.", detail))
+    if rest := effects.remainder:
+        columns = listed([*map(_short, rest.columns[:3])], joint=", ") or "the prediction itself"
+        detail = (
+            "That part of the predictions' variance comes from small trees, for what is neither a "
+            f"line, a curve nor a pair. They mostly read {columns}."
+        )
+        found.append(Finding(f"The remainder is {share(rest.share)} of the model.", detail))
+    return found
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST else f"{name[:_LONGEST]}…"
 
 
 def how_to_measure(model: Model, switch: str) -> str:

@@ -61,6 +61,14 @@ class Interaction(Answer):
     values: list[list[float]] = Field(description="A row for each point of the first axis.")
 
 
+class LearnedScale(Answer):
+    """Terms add up to η = centre + s·log((y − floor) / s), where s = centre − floor. So effects
+    multiply, and each is given at the size that it has when the response is at `centre`."""
+
+    floor: float
+    centre: float
+
+
 class ModelSummary(Answer):
     id: str
     name: str | None
@@ -87,6 +95,12 @@ class ModelDetails(Answer):
     positive: str | None = Field(None, description="The level whose probability is predicted.")
     negative: str | None = Field(None, description="The other level, if any row had it.")
     exposure: str | None = Field(None, description="The column that a count is a multiple of.")
+    cohort_column: str | None = Field(
+        None,
+        description="In a model of every cohort, the column that names them. The intercept, "
+        "coefficients and curves here are then the population's.",
+    )
+    scale: LearnedScale | None = Field(None, description="If `auto` found that effects multiply.")
     coefficients: dict[str, float] = Field(repr=False)
     along: FittedCurve | None = Field(
         repr=False, description="It goes straight on beyond its knots."
@@ -127,8 +141,25 @@ class SourceSelection(TargetSelection):
 
 
 class Selection(Answer):
+    """Of a whole population, `target` counts all the rows and `sources` are the cohorts."""
+
     target: TargetSelection
     sources: list[SourceSelection]
+
+
+class CohortSummary(Answer):
+    name: str
+    n_rows: int
+    n_outliers: int | None
+    level: float | None = Field(
+        description="How far it lies above the population for the same rows, on the fitted scale."
+    )
+    lower: float | None
+    upper: float | None
+    borrowed: float | None = Field(description="The share of its model that rests on the others.")
+    unlike: bool | None = Field(description="Whether its effects are clearly unlike the others'.")
+    loss: float | None = Field(description="On its held-out rows, as in the model's quality.")
+    loss_alone: float | None
 
 
 class Term(Answer):
@@ -158,11 +189,19 @@ class ColumnEffect(Answer):
     curve: CurveBand | None = Field(repr=False)
 
 
+class Remainder(Answer):
+    """Boosted trees on what lines, curves and pairs leave."""
+
+    share: float = Field(description="Of the variance of the predictions.")
+    columns: list[str] = Field(description="Those that the trees read, the most used first.")
+
+
 class Effects(Answer):
     """Every column, the most important first. What a method cannot give is null."""
 
     level: float
     columns: list[ColumnEffect]
+    remainder: Remainder | None = None
 
 
 class CalibrationGroup(Answer):
@@ -209,18 +248,29 @@ class PredictRequest(BaseModel):
     dataset: str | None = None
 
 
+class Group(Answer):
+    """The total or the mean of some rows. Its interval is for what those rows will come to."""
+
+    group: str | None = Field(description="Null without `by`, and for the rows where it is empty.")
+    n_rows: int
+    estimate: float
+    lower: float | None
+    upper: float | None
+
+
 class Prediction(Answer):
     model_id: str
     predictions: list[float]
     lower: list[float] | None
     upper: list[float] | None
     warnings: list[Notice]
-    base: float | None = Field(None, description="With `explain`: the target's mean prediction.")
+    base: float | None = Field(None, description="With `explain`: the mean prediction in training.")
     contributions: list[dict[str, float]] | None = Field(
         None,
         description="With `explain`: for each row, what each column adds to `base`. Both are on "
         "the transformed scale, or that of the family.",
     )
+    groups: list[Group] | None = Field(None, description="With `aggregate`.")
 
 
 class WeightDensities(Answer):
@@ -234,8 +284,8 @@ class WeightDensities(Answer):
 class Diagnostics(Answer):
     """What a report draws beyond the model and its selection. It holds uploaded values.
 
-    Every list but `densities` has an entry for each target row that was used, and responses are
-    on the transformed scale. They are empty if the model was exported without its rows.
+    Every list but `densities` and `ticks` has an entry for each target row that was used, and
+    responses are on the transformed scale. They are empty if the model was exported without rows.
     """
 
     rows: list[int]
@@ -244,6 +294,9 @@ class Diagnostics(Answer):
     outlier: list[bool] | None
     along: list[float] | None
     densities: list[WeightDensities]
+    ticks: dict[str, list[float]] = Field(
+        default_factory=dict, description="Evenly spaced quantiles of each column with a curve."
+    )
 
 
 class AliasRequest(RequestModel):

@@ -9,7 +9,7 @@ from transl2e.core.names import Levels, Value, natural_key, spell
 from transl2e.core.notices import Notice
 from transl2e.tables.cells.dates import spell_date
 from transl2e.tables.spellings import Spellings, visible
-from transl2e.tables.table import Table
+from transl2e.tables.table import Column, Table
 from transl2e.tables.variables import as_levels
 
 
@@ -80,3 +80,14 @@ def split_rows(table: Table, column: str) -> dict[str, Ints]:
     starts = np.searchsorted(codes[order], np.arange(len(names) + 1)).tolist()
     ranked = sorted(range(len(names)), key=lambda group: natural_key(names[group]))
     return {names[group]: order[starts[group] : starts[group + 1]] for group in ranked}
+
+
+def cohort_names(table: Table, column: Column, rows: Ints | None = None) -> tuple[list[str], Ints]:
+    """`as_levels`, with a date spelt as `split_rows` spells it."""
+    names, codes = as_levels(table, column, rows)
+    if column.type == "date" and (numbers := table.cells(column).numbers) is not None:
+        days = np.full(len(names) + 1, np.nan)
+        days[codes] = numbers if rows is None else numbers[rows]
+        pairs = zip(names, days.tolist(), strict=False)
+        names = [spell_date(day) if np.isfinite(day) else name for name, day in pairs]
+    return names, codes

@@ -1,9 +1,11 @@
-// Which rows are the target, and which are there to be borrowed from.
+// Which groups the rows are in, and whether the model is for all of them or for one.
 
 import { latest } from "./api.js";
 import { el, field, fill, offer } from "./dom.js";
 import { complain, problemBox } from "./notices.js";
-import { columnOptions, MOST_VALUES, valueOptions, valuesOf } from "./values.js";
+import { columnOptions, valueOptions, valuesOf } from "./values.js";
+
+const ALL = ["", "All the groups"];
 
 export function cohortChoice() {
   let dataset = null;
@@ -19,26 +21,24 @@ export function cohortChoice() {
   const targetField = field(
     "Your group",
     target,
-    "The model predicts for this one, the target. The others are the sources that it borrows from.",
+    "The model is for all the groups, and new ones too, unless you choose one. Each borrows from the rest.",
   );
 
   async function load(chosen) {
     fill(problem);
-    offer(target, [["", "Loading…"]]);
-    target.required = Boolean(column.value);
+    offer(target, [ALL]);
     targetField.hidden = !column.value;
     const signal = nextLoad();
     if (!column.value) return;
     try {
+      // Null for too many to choose from, which a model of them all can still have.
       const values = await valuesOf(dataset, column.value, signal);
-      if (!values?.length) {
-        const fault = values ? "is empty" : `has over ${MOST_VALUES.toLocaleString("en")} values`;
-        throw new Error(`This column ${fault}, so it does not name groups. Choose another.`);
+      if (values?.length === 0) {
+        throw new Error("This column is empty, so it does not name groups. Choose another.");
       }
-      offer(target, [["", "Choose a group…"], ...valueOptions(values)], chosen);
+      offer(target, [ALL, ...valueOptions(values ?? [])], chosen);
     } catch (error) {
       if (signal.aborted) return;
-      offer(target, [["", "None to choose from"]]);
       complain(problem, error);
     }
   }
@@ -55,9 +55,11 @@ export function cohortChoice() {
     },
     fields() {
       if (!column.value) return { target: { dataset: dataset.id } };
+      const groups = { dataset: dataset.id, split_by: column.value };
+      if (!target.value) return { cohorts: groups };
       return {
         target: { dataset: dataset.id, where: { [column.value]: target.value } },
-        sources: [{ dataset: dataset.id, split_by: column.value }],
+        sources: [groups],
       };
     },
   };

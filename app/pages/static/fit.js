@@ -34,7 +34,7 @@ export function fitView() {
 
   async function submit(request) {
     lastJob = (await call("fits", { json: request })).id;
-    if (unused === request.target.dataset) unused = null;
+    if (unused === (request.cohorts ?? request.target).dataset) unused = null;
     location.hash = `#/jobs/${lastJob}`;
   }
 
@@ -43,8 +43,8 @@ export function fitView() {
     {},
     heading(1, "Make a model from your table"),
     hint(
-      "A model predicts one column from the others. If the table also has rows from other " +
-        "clinics, plants or places, the model borrows from those that resemble yours.",
+      "A model predicts one column from the others. If the table has rows from several " +
+        "clinics, plants or places, each gets its own predictions and borrows from the rest.",
     ),
     el("section", {}, el("h2", {}, "1. Your table"), picker.node),
     question.node,

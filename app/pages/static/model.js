@@ -15,13 +15,17 @@ export function modelView(id, part, signal) {
   const tab = (label, path, current) =>
     el("a", { href: `#/models/${id}${path}`, "aria-current": current && "page" }, label);
 
+  let group = {};
+  const choose = (cohort) => (group = cohort ? { cohort } : {});
+
   const download = (label, route, filename) =>
     button(
       label,
       async () => {
         fill(problem);
         try {
-          save(await (await send(`models/${id}/${route}`)).blob(), filename);
+          const query = route === "report" ? group : {};
+          save(await (await send(`models/${id}/${route}`, { query })).blob(), filename);
         } catch (error) {
           complain(problem, error);
         }
@@ -49,7 +53,7 @@ export function modelView(id, part, signal) {
         tab("Report", "", !predicting),
         tab("Predict for a new file", "/predict", predicting),
       ),
-      predicting ? predictView(model) : reportView(model, signal),
+      predicting ? predictView(model) : reportView(model, signal, choose),
     );
   }
 

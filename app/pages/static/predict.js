@@ -6,6 +6,7 @@ import { button, counted, el, field, fill, grid, hint, offer, save, short } from
 import { warningList } from "./notices.js";
 import { filePicker } from "./picker.js";
 import { shownCell } from "./reading.js";
+import { totalsView } from "./totals.js";
 
 const SHOWN_ROWS = 10;
 const SHOWN_COLUMNS = 30;
@@ -65,8 +66,8 @@ function firstRows(results, own, rounded) {
   );
 }
 
-function introduction({ features, exposure, request }) {
-  const columns = exposure ? [exposure, ...features] : features;
+function introduction({ features, exposure, cohort_column, request }) {
+  const columns = [cohort_column, exposure, ...features].filter((name) => name !== null);
   const listed = (names) => names.map((name, i) => [i > 0 && ", ", el("bdi", {}, short(name, 40))]);
   const others = columns.length - NAMED_FEATURES;
   const needs = columns.length > 0 && [
@@ -121,6 +122,7 @@ export function predictView(model) {
           "The download has every row of your file, with the predictions in its last columns.",
       ),
       firstRows(results, own, model.positive !== null ? chance : quantity),
+      totalsView(model, { file, query: { ...query, ...range }, signal }, preview, quantity),
     );
     return `${counted(answer.predictions.length, "prediction")}.`;
   }

@@ -29,9 +29,8 @@ export function questionForm(submit) {
       const twice = taken[i] && taken.indexOf(taken[i]) < i;
       select.setCustomValidity(twice ? "This column is chosen above already. Choose another." : "");
     });
-    const group =
-      cohort.target.value &&
-      ` for ${short(cohort.column.value, 40)} ${short(cohort.target.value, 40)}`;
+    const [groups, one] = [short(cohort.column.value, 40), short(cohort.target.value, 40)];
+    const group = groups && (one ? ` for ${groups} ${one}` : ` for each ${groups}`);
     name.placeholder = short(visible(short(response.column.value) + group), 200);
   }
 

@@ -1,8 +1,11 @@
 // Shows a report in a frame. It is fetched here, because a frame's own request has no key.
 
-import { send } from "./api.js";
-import { el, fill } from "./dom.js";
+import { call, send } from "./api.js";
+import { el, field, fill, offer } from "./dom.js";
 import { complain, problemBox, statusLine } from "./notices.js";
+import { valueOptions } from "./values.js";
+
+const MOST_GROUPS = 10_000;
 
 // The page's only markup from a string, which the service has escaped and the sandbox disarms.
 const rules = { createHTML: (html) => html };
@@ -26,13 +29,14 @@ function adopt(frame, signal) {
   fit();
 }
 
-export function reportView(model, signal) {
+function drawn(model, cohort, signal) {
   const [status, problem] = [statusLine(), problemBox()];
   const node = el("div", {}, status, problem);
   fill(status, el("progress", { "aria-hidden": "true" }), " Drawing the report…");
 
   async function load() {
-    const html = await (await send(`models/${model.id}/report`, { signal })).text();
+    const query = cohort ? { cohort } : {};
+    const html = await (await send(`models/${model.id}/report`, { query, signal })).text();
     const frame = el("iframe", { title: "The model's report", sandbox: "allow-same-origin" });
     frame.addEventListener("load", () => adopt(frame, signal));
     frame.srcdoc = markup.createHTML(html);
@@ -43,4 +47,24 @@ export function reportView(model, signal) {
     .catch((error) => complain(problem, error))
     .finally(() => fill(status));
   return node;
+}
+
+/** `chosen` is told which group's report is shown, or "" for that of them all. */
+export function reportView(model, signal, chosen) {
+  const body = el("div", {}, drawn(model, "", signal));
+  if (model.cohort_column === null) return body;
+  const [all, problem] = [["", "All the groups"], problemBox()];
+  const group = offer(el("select", { onchange }), [all]);
+
+  function onchange() {
+    chosen(group.value);
+    fill(body, drawn(model, group.value, signal));
+  }
+
+  call(`models/${model.id}/cohorts`, { query: { limit: MOST_GROUPS }, signal }).then(
+    ({ items }) =>
+      offer(group, [all, ...valueOptions(items.map((each) => ({ ...each, value: each.name })))]),
+    (error) => complain(problem, error),
+  );
+  return el("div", {}, field("Read the report for", group), problem, body);
 }

@@ -3,7 +3,7 @@
 import { call } from "./api.js";
 import { counted, short } from "./dom.js";
 
-export const MOST_VALUES = 2000;
+const MOST_VALUES = 2000;
 
 /** Null if there are too many to choose from. */
 export async function valuesOf(dataset, column, signal) {

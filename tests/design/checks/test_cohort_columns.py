@@ -117,7 +117,9 @@ def test_a_missing_cell_that_says_something_is_a_feature(column):
         assert excess(predictor, new) < 1.1
 
     table, whole = as_table(new), new.dropna()
-    assert set(predictor.contributions(predictor.read(table, []))) <= set(new.columns)
+    assert set(predictor.contributions(predictor.inputs.read(table, []), table.n_rows)) <= set(
+        new.columns
+    )
     expected = predicted(predictor, table)[0][whole.index]
     assert predictor.predict_plain(whole.to_dict("records")) == expected.tolist()
     for fields in ({"method": "trans_l2e"}, {"options": {"curves": False}}):

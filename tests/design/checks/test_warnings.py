@@ -69,7 +69,7 @@ def test_rows_far_outside_the_training_range():
             assert all(word in warnings[0].message for word in words)
             if words:
                 assert predictor.predict_plain(rows.to_dict("records")) is None
-                assert predictor.plain_cells(rows.to_dict("records")) is None
+                assert predictor.inputs.plain(rows.to_dict("records")) is None
 
 
 def test_a_bound_in_a_text_column_that_is_read_as_numbers():
@@ -135,7 +135,7 @@ def test_a_prediction_names_every_column_that_was_filled():
 def test_an_unseen_category_widens_the_interval_by_the_spread_of_the_seen_ones():
     encoding = Encoding((Input("ward", "text", "a", levels=("a", "b")),))
     predictor = Predictor(encoding, 0, [-4.0, 4.0], row_scale=RowScale.constant(3.0))
-    cells = predictor.read(as_table(pd.DataFrame({"ward": ["a", "new", "b"]})), [])
+    cells = predictor.inputs.read(as_table(pd.DataFrame({"ward": ["a", "new", "b"]})), [])
     assert predictor.scales(cells, np.zeros(3)) == pytest.approx([3, 5, 3])
 
 

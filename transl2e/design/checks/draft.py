@@ -25,6 +25,9 @@ class Policy:
     """Whether a column that a source never recorded is estimated from its others."""
     mark: bool = False
     """Whether a cell's being missing may become a feature."""
+    target: bool = True
+    """Whether the model is for the first cohort alone. If not, it must predict for every cohort
+    from that cohort's own cells, so none of them are set aside for being in other units."""
 
 
 class Draft:

@@ -89,7 +89,8 @@ def _find(
     """Each group of cohorts in other units, the cohorts in the usual ones, and the difference."""
     order, breaks = _breaks(sizes.logs, sizes.errors)
     groups = np.split(order, np.flatnonzero(breaks) + 1)
-    usual = next((g for g in groups if 0 in sizes.cohorts[g]), max(groups, key=len))
+    targets = (g for g in groups if draft.policy.target and 0 in sizes.cohorts[g])
+    usual = next(targets, max(groups, key=len))
     squares = sum(((sizes.logs[g] - sizes.logs[g].mean()) ** 2).sum() for g in groups)
     freedom = len(order) - len(groups) + _PRIOR_COHORTS
     # Every further group makes it likelier that the cohorts simply differ widely.
@@ -127,20 +128,19 @@ def _conversion(theirs: Group, ours: Group, error: float) -> str | None:
 
 
 def _mend(draft: Draft, found: dict[str, list[tuple[Ints, Ints, str]]]) -> Notice:
-    findings = []
+    findings, mend = [], draft.policy.mend and draft.policy.target
+    noun, target = ("source", 0) if draft.policy.target else ("cohort", -1)
     for name, groups in found.items():
         for odd, usual, words in groups:
-            sources = (
-                f"source{'s' * (len(odd) > 1)} {quote_all(sorted(draft.names[k] for k in odd))}"
-            )
-            against = "the target" if 0 in usual else "the other sources"
-            finding = f"in {sources}, {quote(name)} is {words.format(against)}"
-            alone = usual.tolist() == [0] and len(odd) > 1
+            which = f"{noun}{'s' * (len(odd) > 1)} {quote_all(sorted(draft.names[k] for k in odd))}"
+            against = "the target" if target in usual else f"the other {noun}s"
+            finding = f"in {which}, {quote(name)} is {words.format(against)}"
+            alone = usual.tolist() == [target] and len(odd) > 1
             findings.append(finding + ", so it may be the target that differs" * alone)
-        if draft.policy.mend:
+        if mend:
             draft.foreign[name] = sorted(k for odd, _, _ in groups for k in odd.tolist())
             draft.blank(name, draft.rows_of(draft.foreign[name]))
-    done = "those sources' values were not used" if draft.policy.mend else "they may bend the fit"
+    done = "those sources' values were not used" if mend else "they may bend the fit"
     return Notice(
         "source_scale",
         f"Some cohorts seem to be in other units: {listed(findings)}. Nothing was converted, and "

@@ -65,13 +65,15 @@ def choose_features(
     leave_out: Collection[str],
     keep: Collection[str] = (),
     partial: bool = False,
+    every: bool = False,
 ) -> tuple[list[str], list[Notice]]:
     """The target's columns that can help, in an order that no file's layout affects.
 
-    With `partial`, a column need not have been recorded in every source.
+    With `partial`, a column need not have been recorded in every source. With `every`, all the
+    cohorts together are the target.
     """
     cohorts = Cohorts(parts)
-    target = cohorts.target
+    target, own = cohorts.target, slice(None) if every else cohorts.spans[0]
     unwanted = {column.name for name in leave_out if (column := target.find(name))}
     kept = set(named_features(parts, list({target.require(name).name: None for name in keep})))
     candidates = [column for column in target.columns if column.name not in unwanted]
@@ -85,7 +87,7 @@ def choose_features(
         elif column.row_labels:
             flaw = "row_label_column", _REASONS["row_label_column"]
         else:
-            flaw = _reason(cohorts.feature(column.name), cohorts, partial=partial)
+            flaw = _reason(cohorts.feature(column.name), cohorts, own, partial=partial)
         if flaw is None:
             chosen.append(column.name)
         else:
@@ -97,13 +99,15 @@ def choose_features(
     return sorted(chosen, key=natural_key), warnings
 
 
-def _reason(variable: Variable, cohorts: Cohorts, *, partial: bool) -> tuple[str, str] | None:
+def _reason(
+    variable: Variable, cohorts: Cohorts, rows: slice, *, partial: bool
+) -> tuple[str, str] | None:
     """The code of the warning that leaves the column out, and its words."""
     if not partial and (tables := cohorts.lacking(variable.name)):
         sources = quote_all(sorted(table.name for table in tables))
         return "missing_column", f"it is not in the source {sources}. {_REMEDY}"
-    code = _flaw(variable, cohorts, partial=partial)
-    if code == "mostly_missing_column" and _flaw(variable, cohorts, partial=True) is None:
+    code = _flaw(variable, cohorts, rows, partial=partial)
+    if code == "mostly_missing_column" and _flaw(variable, cohorts, rows, partial=True) is None:
         return code, f"{_REASONS[code]}, though the target has it. {_REMEDY}"
     return None if code is None else (code, _REASONS[code])
 
@@ -125,7 +129,7 @@ def _left_out(code: str, reason: str, names: list[str]) -> Notice:
     return Notice(code, f"Each of {quote_all(names, _MOST_NAMED)} was left out: {reason}.")
 
 
-def _flaw(variable: Variable, cohorts: Cohorts, *, partial: bool) -> str | None:
+def _flaw(variable: Variable, cohorts: Cohorts, rows: slice, *, partial: bool) -> str | None:
     if variable.type == "date":
         return "date_column"
     usual = variable.type == "number" and variable.complete and not named_as_identifier(variable)
@@ -138,7 +142,7 @@ def _flaw(variable: Variable, cohorts: Cohorts, *, partial: bool) -> str | None:
         values = variable.numbers(checked=False)
     if not variable.complete:
         missing = np.isnan(values)
-        own = missing[cohorts.spans[0]]
+        own = missing[rows]
         # Sources that never recorded the column do not count against a target that did.
         sparse = 2 * missing.sum() > len(values) and not (partial and 2 * own.sum() <= len(own))
         if sparse or own.all():

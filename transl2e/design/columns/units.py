@@ -28,14 +28,17 @@ def read_units(parts: Sequence[Part], name: str) -> list[Ints]:
     return [units[span] for span in cohorts.spans]
 
 
-def group_copies(cohorts: Sequence[Cohort]) -> tuple[list[Cohort], list[Notice]]:
+def group_copies(
+    cohorts: Sequence[Cohort], *, target: bool = True
+) -> tuple[list[Cohort], list[Notice]]:
     """Makes a unit of each row and its copies within a cohort."""
     found = [copies_in(cohort.x, cohort.y, cohort.offset) for cohort in cohorts]
     extra = [0 if units is None else len(units) - int(units.max()) - 1 for units in found]
     if not any(extra):
         return list(cohorts), []
+    share = f", {extra[0]:,} of them in the target," * target
     message = (
-        f"{sum(extra):,} row(s), {extra[0]:,} of them in the target, repeat another row exactly, "
+        f"{sum(extra):,} row(s){share} repeat another row exactly, "
         "as a join can make them do. Copies were kept in one fold, and auto counts them once. "
         "Remove them, or if they are one subject's, name the subject's column in `unit`."
     )

@@ -117,5 +117,5 @@ class Family(ABC):
         """What weighs the rows for `auto`. `Scoring` serves any family, and finds no outliers."""
 
     def reversed_cohorts(self, pool: Pool) -> Bools:
-        """Those whose response is coded the other way round from the first's."""
+        """Those whose response is coded the other way round from most rows'."""
         return np.zeros(len(pool.sizes), np.bool_)

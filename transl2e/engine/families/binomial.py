@@ -25,8 +25,7 @@ _SUREST = 25.0
 _FALSE_ALARM = 0.005
 """For all the sources together, if their responses had nothing to do with the features."""
 _MOST_WHITENED = 1000
-_VOTE, _MOST_VOTES = 2.0, 4.5
-"""Log odds for each source by which one side outnumbers the other, and in all."""
+_POWER_STEPS = 50
 
 
 class Binomial(Family):
@@ -72,9 +71,7 @@ class Binomial(Family):
         return Flips(pool, self)
 
     def reversed_cohorts(self, pool: Pool) -> Bools:
-        if len(pool.sizes) == 1 or not pool.x.shape[1]:
-            return super().reversed_cohorts(pool)
-        return np.append(False, _reversed_sources(pool))
+        return _reversed(pool) if pool.x.shape[1] else super().reversed_cohorts(pool)
 
 
 class Flips(Scoring):
@@ -134,7 +131,7 @@ class Flips(Scoring):
         return (Notice("flipped_labels", message),) if self._rate else ()
 
 
-def _reversed_sources(pool: Pool) -> Bools:
+def _reversed(pool: Pool) -> Bools:
     """Each cohort is scored along the linear discriminant of all the others, which have first been
     turned to agree with each other. One that is reversed scores many standard errors below zero."""
     x, y = pool.x, pool.y
@@ -145,17 +142,19 @@ def _reversed_sources(pool: Pool) -> Bools:
         sample = x[pool.sample]
         gram = sample.T @ sample / len(sample) + 0.1 * np.eye(x.shape[1])
         directions = np.linalg.solve(gram, scores.T).T
-    likeness = scores @ directions.T
-    np.fill_diagonal(likeness, 0)
-    signs = np.where(np.linalg.eigh(likeness)[1][:, -1] < 0, -1.0, 1.0)
+    # The leading eigenvector of the cohorts' likeness to each other, by the power method.
+    own, vector = np.vecdot(scores, directions), 1 / np.arange(1, len(scores) + 1)
+    for _ in range(_POWER_STEPS):
+        vector = scores @ (vector @ directions) + (own.max() - own) * vector
+        vector /= np.abs(vector).max() + 1e-300
+    signs = np.where(vector < 0, -1.0, 1.0)
     # A sign that was fitted to a cohort's own noise must not vouch for it, so most start as given.
     signs *= np.sign(signs @ pool.sizes) or 1.0
     bar = normal_reach(1 - 2 * _FALSE_ALARM / len(pool.sizes))
     z = _agreement(pool, shares, directions, signs)
     z = _agreement(pool, shares, directions, np.where(z < -bar, -1.0, 1.0))
-    votes = np.clip(_VOTE * np.sign(z[1:]) @ (np.abs(z[1:]) > bar), -_MOST_VOTES, _MOST_VOTES)
-    side = 1.0 if z[0] * abs(z[0]) / 2 + votes >= 0 else -1.0
-    return np.asarray(side * z[1:] < -bar)
+    turned = z < -bar
+    return np.asarray(turned if 2 * (pool.sizes @ turned) <= pool.n else z > bar)
 
 
 def _agreement(pool: Pool, shares: Floats, directions: Floats, signs: Floats) -> Floats:

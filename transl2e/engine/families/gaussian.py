@@ -12,9 +12,11 @@ import numpy as np
 
 from transl2e.engine.families.base import Family, Wording
 from transl2e.engine.families.noise import Noise, Predictions
+from transl2e.engine.log_scale import LogScale
 from transl2e.engine.pool import Pool
+from transl2e.engine.priors import FEW_ROWS
 from transl2e.engine.rare import missed_effects
-from transl2e.engine.scale import Spread, l2e_location_scale
+from transl2e.engine.scale import Spread, l2e_location_scale, median
 from transl2e.engine.spec import Floats, Ints, Response
 from transl2e.engine.terms.axes import Axis
 
@@ -29,6 +31,7 @@ _FIRST_NOISE = 0.3
 """The share of the response's variance that is first taken for noise."""
 CAP = 9.0
 """No row's squared error counts for more than this many variances."""
+_FEWEST_TIED = 5
 _HUGE = 1e12
 _log_gamma = np.vectorize(math.lgamma)
 
@@ -89,11 +92,23 @@ def _contaminated(squares: Floats) -> Floats:
 class StudentNoise(Noise):
     """Everything is in spreads of the response, from its median."""
 
-    def __init__(self, pool: Pool) -> None:
-        self._pool, spread = pool, Spread.of(pool.y)
+    def __init__(self, pool: Pool, scale: LogScale | None = None) -> None:
+        y, self.scale, self._wild = pool.y, scale, None
+        if scale is not None:
+            y, own = scale.eta(pool.y), Spread.of(pool.y)
+            # Contamination is on the response's own scale, where a log would hide it in the tail.
+            self._wild = _contaminated(((pool.y - own.centre) / own.scale) ** 2) * scale.slope(
+                pool.y
+            )
+            self._wild *= Spread.of(y).scale / own.scale
+        self._pool, spread = pool, Spread.of(y)
         self.origin, self.y_scale = spread.centre, spread.scale
-        self.working = np.clip((pool.y - self.origin) / self.y_scale, -_HUGE, _HUGE)
+        self.working = np.clip((y - self.origin) / self.y_scale, -_HUGE, _HUGE)
         self._floor = 0.1 if spread.tied else 1e-10
+        self._tied = np.array(
+            [len(y[s]) > _FEWEST_TIED and Spread.of(y[s]).tied for s in pool.spans]
+        )
+        self._few = (pool.sizes < FEW_ROWS) & (len(pool.sizes) > 1)
         self.freedom = float(FREEDOMS[-1])
         self.scales = np.ones(len(pool.sizes))
         self._shape = np.ones(pool.n)
@@ -114,20 +129,33 @@ class StudentNoise(Noise):
         (self._start if high_breakdown else self._update)(predictions.errors, predictions.variance)
 
     def _start(self, errors: Floats, uncertainty: Floats) -> None:
-        """From L2E's location and scale of each cohort's errors, which half may spoil."""
-        pool = self._pool
+        """From L2E's location and scale of each cohort's errors, which half may spoil.
+
+        A cohort of a few rows has neither, and a wild row would be its own centre. Such rows are
+        judged against the population.
+        """
+        pool, few = self._pool, self._few
         inflation = 1 + uncertainty / self.scales[pool.cohort]
-        centres, scales = np.transpose([l2e_location_scale(errors[span]) for span in pool.spans])
-        scales = scales**2 / np.array([np.median(inflation[span]) for span in pool.spans])
-        logs = np.log(np.maximum(scales, self._floor))
-        telling = np.where(pool.sizes >= min(5, pool.sizes.max()), pool.sizes, 0)
-        usual = np.median(np.repeat(logs, telling))
+        centres, logs = np.zeros((2, len(pool.sizes)))
+
+        def located(rows: slice) -> tuple[float, float]:
+            centre, scale = l2e_location_scale(errors[rows])
+            return centre, math.log(max(scale**2 / median(inflation[rows]), self._floor))
+
+        for k in np.flatnonzero(~few).tolist():
+            centres[k], logs[k] = located(pool.spans[k])
+        telling = pool.sizes * ~few
+        if 4 * telling.sum() > pool.n:
+            usual = median(np.repeat(logs, telling))
+        else:
+            usual = located(slice(None))[1]
         self.scales = np.exp((telling * logs + _SCALE_PULL * usual) / (telling + _SCALE_PULL))
-        uncertainty = (inflation - 1) * self.scales[pool.cohort]
-        errors, sizes = (
-            errors - centres[pool.cohort],
-            np.sqrt(self.scales[pool.cohort] + uncertainty),
-        )
+        if uncertainty.any():
+            uncertainty = (inflation - 1) * self.scales[pool.cohort]
+        else:
+            uncertainty = (few * (1 - self.scales).clip(0))[pool.cohort]
+        errors = errors - centres[pool.cohort]
+        sizes = np.sqrt(self.scales[pool.cohort] + uncertainty)
         # Rows that share a rare feature and miss by the same amount are right, and the fit wrong.
         if (slopes := missed_effects(pool.x.T, errors / sizes)) is not None:
             missed = pool.x[:, slopes != 0]
@@ -140,11 +168,14 @@ class StudentNoise(Noise):
         self._fit_freedom(errors**2, uncertainty)
         self._estimate(errors**2, uncertainty, trend)
 
+    def _if_wild(self, squares: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        return _contaminated(squares) if self._wild is None else self._wild[rows]
+
     def _judge(self, squares: Floats, uncertainty: Floats) -> tuple[Floats, Floats]:
         """Sets `clean`. Returns each row's z², and the noise's share of its error's variance."""
         noise = self.scales[self._pool.cohort] * self._shape
         clean = (1 - self._chance) * _density(squares, noise + uncertainty, self.freedom)
-        self.clean = clean / (clean + self._chance * _contaminated(squares))
+        self.clean = clean / (clean + self._chance * self._if_wild(squares))
         return squares / (noise + uncertainty), noise / (noise + uncertainty)
 
     def _estimate(self, squares: Floats, uncertainty: Floats, trend: Floats | None = None) -> None:
@@ -186,7 +217,10 @@ class StudentNoise(Noise):
             np.average((logs - usual) ** 2 - uncertainty, weights=(uncertainty + 0.1) ** -2), 0.05
         )
         pulled = usual + (logs - usual) * between / (between + uncertainty)
-        self.scales = np.maximum(np.exp(pulled), self._floor)
+        # Many equal responses would drive a cohort's scale to zero, and make outliers of the rest.
+        self.scales = np.maximum(
+            np.exp(pulled), np.maximum(self._floor, self._tied * np.exp(usual) / 4)
+        )
 
     def _fit_freedom(self, squares: Floats, uncertainty: Floats) -> None:
         rows = slice(None, None, self._pool.n // 4000 + 1)
@@ -195,7 +229,7 @@ class StudentNoise(Noise):
         # The scale that goes with other degrees of freedom, for about the same quartiles.
         factors = FREEDOMS / (FREEDOMS + 1.2) * (self.freedom + 1.2) / self.freedom
         clean = _density(squares, variance * factors[:, None], FREEDOMS[:, None])
-        either = (1 - chance) * clean + chance * _contaminated(squares)
+        either = (1 - chance) * clean + chance * self._if_wild(squares, rows)
         best = np.argmax(np.log(either).sum(axis=1))
         self.freedom, self.scales = float(FREEDOMS[best]), self.scales * factors[best]
 
@@ -203,14 +237,20 @@ class StudentNoise(Noise):
         noise = self.scales[self._pool.cohort[rows]] * self._shape[rows]
         chance, squares = self._chance[rows], errors**2
         clean = (1 - chance) * _density(squares, noise, self.freedom)
-        return float(np.log(clean + chance * _contaminated(squares)).sum())
+        return float(np.log(clean + chance * self._if_wild(squares, rows)).sum())
 
-    def mean_shift(self, errors: Floats) -> float:
+    def remainder(self, rows: Ints, fitted: Floats) -> tuple[Floats, Floats, Floats]:
+        """A real tail counts in full here, as it does in the mean."""
+        weight = np.where(self.clean[rows] > 0.5, self.clean[rows], 0)
+        errors = self.working[rows] - fitted
+        return weight * errors, weight, weight * errors**2
+
+    def mean_shifts(self, errors: Floats) -> Floats:
         """It lacks some because a tail weighs less."""
-        own, sizes = self._pool.spans[0], np.sqrt(self.scales)
-        lost = errors * (self.clean - self.case_weights)
-        usual = np.sum(lost / sizes[self._pool.cohort]) / (self.clean.sum() + 1e-300) * sizes[0]
-        return float((lost[own].sum() + _SKEW_PULL * usual) / (self.clean[own].sum() + _SKEW_PULL))
+        pool, sizes = self._pool, np.sqrt(self.scales)
+        lost = pool.totals(errors * (self.clean - self.case_weights))
+        usual = np.sum(lost / sizes) / (self.clean.sum() + 1e-300) * sizes
+        return np.asarray((lost + _SKEW_PULL * usual) / (pool.totals(self.clean) + _SKEW_PULL))
 
     @property
     def variances(self) -> Floats:

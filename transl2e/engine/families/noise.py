@@ -10,6 +10,7 @@ import numpy as np
 from transl2e.core.arrays import Floats, Ints
 from transl2e.core.notices import Notice
 from transl2e.engine.families.base import Family
+from transl2e.engine.log_scale import LogScale
 from transl2e.engine.pool import Pool
 
 _LONGEST_STEP = 2.5
@@ -47,6 +48,8 @@ class Noise(ABC):
     """Each cohort's squared scale."""
     settled: bool = True
     dispersion: float = 0.0
+    scale: LogScale | None = None
+    """The one that `working` is on, if it is not the response's own."""
 
     def updated(self, predictions: Predictions, *, high_breakdown: bool) -> Self:
         """With `high_breakdown` the fit is still rough, and half of the rows may be wrong."""
@@ -58,9 +61,13 @@ class Noise(ABC):
     def _learn(self, predictions: Predictions, high_breakdown: bool) -> None:
         """It rebinds attributes and never writes into an array, which the original shares."""
 
-    def mean_shift(self, errors: Floats) -> float:
-        """What the target's level lacks of its clean rows' mean."""
-        return 0.0
+    @abstractmethod
+    def remainder(self, rows: Ints, fitted: Floats) -> tuple[Floats, Floats, Floats]:
+        """The score, weight and loss of those rows, if their fit were this."""
+
+    def mean_shifts(self, errors: Floats) -> Floats:
+        """What each cohort's level lacks of its clean rows' mean."""
+        return np.zeros(len(self.scales))
 
     def log_likelihood(self, rows: Ints, errors: Floats) -> float:
         """Of those rows if they had these errors, whether they are clean or not."""
@@ -99,6 +106,15 @@ class Scoring(Noise):
         slope, precision = self._family.slope(mean), 1 / self._family.variance(mean)
         precision = precision if weights is None else precision * weights
         return (y - mean) / slope, slope**2 * precision / np.mean((y - mean) ** 2 * precision)
+
+    def remainder(self, rows: Ints, fitted: Floats) -> tuple[Floats, Floats, Floats]:
+        response, family = self._pool.response.take(rows), self._family
+        eta = fitted * self.y_scale + response.offsets
+        mean = family.mean(eta.clip(_LOWEST, -_LOWEST))
+        slope = family.slope(mean) * self.y_scale
+        weight = self.clean[rows] * (1.0 if response.weights is None else response.weights)
+        pull = weight * slope / (family.variance(mean) + 1e-12)
+        return pull * (response.y - mean), pull * slope, weight * family.loss(response, eta)
 
     def _expand(self, variance: Floats) -> None:
         pool, (steps, precision) = self._pool, self._scores(variance)

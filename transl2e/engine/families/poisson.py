@@ -22,8 +22,9 @@ BAR = 3.0
 """The log likelihood ratio at which wild rows are believed to be common."""
 REACH = 10.0
 _SAMPLE_ROWS = 2500
-_PULL = 20
-"""A cohort's dispersion leans on the overall one by this many rows."""
+_PULL = 1000
+"""A cohort's dispersion leans on the overall one by this many rows. Its own mostly reflects the
+size of its counts, and would take weight from the very rows that say most."""
 _CAP = 30.0
 """No row's squared error counts for more than this many variances."""
 _SMALL, _LARGEST = 10, 2.0**53

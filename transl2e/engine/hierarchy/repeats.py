@@ -18,11 +18,18 @@ class Independent:
     """The rows of Φ and the responses, scaled so that their noise has variance one."""
 
     def __init__(self, basis: Basis, response: Floats, weight: Floats) -> None:
-        self._basis, self._root = basis, np.sqrt(weight)
+        self._basis, self._root = basis, np.sqrt(weight + 1e-100)
         self.response = response * self._root
 
+    def _rows(self, rows: slice) -> Floats:
+        return self._basis.rows(rows)
+
     def rows(self, rows: slice) -> Floats:
-        return self._basis.rows(rows) * self._root[rows, None]
+        """[Φ, y], in an array of their own."""
+        both = np.empty((rows.stop - rows.start, self._basis.width + 1))
+        np.multiply(self._rows(rows), self._root[rows, None], out=both[:, :-1])
+        both[:, -1] = self.response[rows]
+        return both
 
 
 def left_out(residuals: Floats, variance: Floats, weight: Floats) -> tuple[Floats, Floats]:
@@ -66,9 +73,8 @@ class Repeats(Independent):
         places = self._places[rows]
         return np.where(places[:, None] >= 0, self._means[places], self._basis.rows(rows))
 
-    def rows(self, rows: slice) -> Floats:
-        moved = self._basis.rows(rows) - self._taken[rows, None] * self.centres(rows)
-        return np.asarray(moved * self._root[rows, None])
+    def _rows(self, rows: slice) -> Floats:
+        return np.asarray(self._basis.rows(rows) - self._taken[rows, None] * self.centres(rows))
 
     def left_out(
         self, residuals: Floats, variance: Floats, shared: Floats

@@ -1,20 +1,18 @@
 """The stages of a fit, each from one value to the next, and the rounds that repeat them."""
 
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from transl2e.core.arrays import Floats
 from transl2e.engine.families.noise import Noise, Predictions
-from transl2e.engine.hierarchy.joint import Gaps, Joint
+from transl2e.engine.hierarchy.effects import Effects, solve_cohorts
 from transl2e.engine.hierarchy.repeats import Independent, Repeats, left_out
+from transl2e.engine.hierarchy.shared import dispensable, is_sparse, solve_shared
 from transl2e.engine.hierarchy.shrinkage import Posterior
-from transl2e.engine.hierarchy.sources import Departures, Sources
+from transl2e.engine.hierarchy.summaries import GAIN, Own, Summaries, summarise
 from transl2e.engine.hierarchy.variation import Variation
 from transl2e.engine.paper.penalised import MOST_FEATURES
-from transl2e.engine.pool import Pool
-from transl2e.engine.priors import BIAS_BAR
 from transl2e.engine.task import Task
 from transl2e.engine.terms import BENDS
 from transl2e.engine.terms.base import Basis, Residuals, Term
@@ -33,13 +31,12 @@ class Round:
     updates: int = _UPDATES
     high_breakdown: bool = False
     """The fit is still rough, so L2E judges the rows, and the remote ones stay out."""
-    try_bias: bool = False
 
 
 _LINE = (
     Round(Line, updates=0, high_breakdown=True),
     Round(Line, high_breakdown=True),
-    Round(Line, updates=2 * _UPDATES, try_bias=True),
+    Round(Line, updates=2 * _UPDATES),
 )
 
 
@@ -53,10 +50,10 @@ class State:
     residuals: Residuals
     weight: Floats
     """Each row's precision in the next solve."""
+    gains: Floats
+    """The last round's, about which the next is linearised."""
     correlation: float = 0.5
     """Of the noise within a unit."""
-    gaps: Gaps = field(default_factory=dict)
-    biased: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,42 +61,66 @@ class Solution:
     """The posterior under one state's weights. Coefficients are on `basis`, in `noise`'s units."""
 
     state: State
-    sources: Sources
-    joint: Joint
+    summaries: Summaries
+    basis: Basis
+    """With the terms' new variances and estimates."""
     posterior: Posterior
-    unpruned: Posterior | None
-    means: Floats
-    roots: Floats
-    """The target's coefficients and the sources', and roots of their covariances."""
+    effects: Effects
     predictions: Predictions
-    departures: Departures
     correlation: float
 
+    @property
+    def own(self) -> Floats:
+        """The cohorts' own effects."""
+        return self.summaries.variances * self.effects.score
 
-def fit(task: Task, pool: Pool, *, curves: bool) -> Solution:
+
+@dataclass(frozen=True)
+class Wider:
+    """What intervals are taken from: every line is still in it, and so is every cohort's slope."""
+
+    summaries: Summaries
+    posterior: Posterior
+
+
+def fit(task: Task, noise: Noise) -> tuple[Solution, Wider]:
     bends = [Round(kind) for kind in BENDS for _ in range(kind.rounds)]
-    plan, state = [*_LINE, *(bends if curves else [Round()] * 2)], start(task, pool)
+    plan, state = [*_LINE, *(bends if task.curves else [Round()] * 2)], start(task, noise)
     for index, step in enumerate(plan):
         task.progress("fit", index / (len(plan) + 1))
-        state = learn(solve(task, screen(state, step.screen), step), step)
+        state = learn(solve(task, screen(state, step.screen), step.updates), step)
         # Terms are screened on the residuals, and a family's mean little before they settle.
         for _ in range(_MOST_SETTLING if index + 1 in (len(_LINE), len(plan)) else 0):
             if not state.noise.settled:
-                state = learn(solve(task, state, Round()), Round())
-    return solve(task, screen(state, None), Round(), last=True)
+                state = learn(solve(task, state, _UPDATES), Round())
+    return finish(task, screen(state, None))
 
 
-def start(task: Task, pool: Pool) -> State:
+def finish(task: Task, state: State) -> tuple[Solution, Wider]:
+    """The model without its doubtful terms, and the one that intervals are taken from."""
+    wider = _summaries(task, state, state.variation.for_intervals())
+    basis = solve_shared(state.basis, wider.together, _UPDATES)[0]
+    gone = dispensable(basis, wider.together)
+    # A bend that was dropped is nearly a line itself, and would widen that line's interval.
+    lines = (replace(t, variance=0.0) if t in gone and t.bend else t for t in basis.terms)
+    posterior = solve_shared(basis.with_terms(lines), wider.together, 0)[1]
+    kept = basis.with_terms(term.dropped() if term in gone else term for term in basis.terms)
+    variation = state.variation.sparse() if is_sparse(basis) else state.variation
+    return solve(task, replace(state, basis=kept, variation=variation), 0), Wider(wider, posterior)
+
+
+def start(task: Task, noise: Noise) -> State:
     """The line's terms, and the rows as they look beside their cohort's level alone."""
-    noise, basis = task.family.noise(pool), Basis.empty(pool)
-    weight = noise.weight * ~pool.remote
+    pool = task.pool
+    basis, weight = Basis.empty(pool), noise.weight * ~pool.remote
     levels = pool.totals(weight * noise.working) / (pool.totals(weight) + 1e-300)
     residuals = Residuals(weight, weight * (noise.working - levels[pool.cohort]))
     if task.spec.kind == "lasso":
         terms = first_terms(basis, residuals)
     else:
         terms = every_line(pool, residuals, needed=task.spec.ordered, most=MOST_FEATURES)
-    return State(basis.with_terms(terms), noise, Variation.first(pool), residuals, weight)
+    gains = np.zeros(len(pool.sizes))
+    return State(basis.with_terms(terms), noise, Variation.first(pool), residuals, weight, gains)
 
 
 def screen(state: State, kind: type[Term] | None) -> State:
@@ -116,63 +137,42 @@ def screen(state: State, kind: type[Term] | None) -> State:
     return replace(state, basis=replace(basis, terms=terms, absent=absent))
 
 
-def summarise(task: Task, state: State) -> Sources:
-    """One pass over the rows, which leaves each cohort as a quadratic."""
-    basis, working, shared = state.basis, state.noise.working, np.zeros(state.basis.width)
-    if task.spec.kind == "lasso" and not state.biased:
-        shared = basis.estimate.copy()
-        shared[0] = -shared @ basis.rows(basis.pool.spans[0]).mean(axis=0)
+def _summaries(task: Task, state: State, variation: Variation) -> Summaries:
+    basis, working = state.basis, state.noise.working
     data = Independent(basis, working, state.weight)
     if basis.pool.units is not None:
         data = Repeats(basis, working, state.weight, state.correlation)
-    return Sources(basis, shared, state.variation.variances(basis), data)
+    own = Own(basis.estimate * task.free, basis.slopes)
+    return summarise(basis, data, own, variation.variances(basis), state.gains)
 
 
-def solve(task: Task, state: State, step: Round, *, last: bool = False) -> Solution:
-    """The posterior, and what it predicts. The `last` one is rid of its doubtful terms."""
-    basis, noise, sources = state.basis, state.noise, summarise(task, state)
-    origin = None if task.intercept else -noise.origin / noise.y_scale
-
-    def settled(gaps: Gaps, *, biased: bool) -> Joint:
-        made = Joint(basis, sources, state.variation, gaps, biased=biased, origin=origin)
-        made.settle(step.updates)
-        return made
-
-    joint = settled(state.gaps, biased=state.biased)
-    if step.try_bias and len(basis.pool.sizes) > 1:
-        rival = settled({}, biased=True)
-        joint = rival if rival.log_evidence > joint.log_evidence + BIAS_BAR else joint
-    unpruned = joint.prune() if last else None
-    posterior = joint.shrinkage.solve()
-    means, roots = joint.moments(posterior)
-
-    data, predict = sources.data, partial(sources.predict, means, roots)
-    fitted, variance, departures = predict(basis.rows)
-    residuals, correlation = noise.working - fitted, state.correlation
+def solve(task: Task, state: State, updates: int) -> Solution:
+    """Summarises the cohorts, finds the shared terms' posterior, and from that each cohort's."""
+    summaries = _summaries(task, state, state.variation)
+    basis, working, data = state.basis, state.noise.working, summaries.data
+    learned, posterior = solve_shared(basis, summaries.together, updates)
+    effects, fitted, variance = solve_cohorts(summaries, posterior, basis.rows)
     if isinstance(data, Repeats):
-        errors, variance = data.left_out(residuals, variance, predict(data.centres)[1])
+        shared = solve_cohorts(summaries, posterior, data.centres)[2]
+        errors, variance = data.left_out(working - fitted, variance, shared)
         found = Predictions(fitted, errors, variance, data.effective)
         correlation = data.correlation(errors)
     else:
-        found = Predictions(fitted, *left_out(residuals, variance, state.weight))
-    solved = state, sources, joint, posterior, unpruned, means, roots
-    return Solution(*solved, found, departures, correlation)
+        found = Predictions(fitted, *left_out(working - fitted, variance, state.weight))
+        correlation = state.correlation
+    return Solution(state, summaries, learned, posterior, effects, found, correlation)
 
 
 def learn(solution: Solution, step: Round) -> State:
     """The variances and the rows' weights that a posterior calls for."""
-    state, joint, predictions = solution.state, solution.joint, solution.predictions
-    basis, gaps = joint.learned(solution.posterior)
-    variation, pool = state.variation, basis.pool
-    if len(pool.sizes) > 1 and step.updates:
-        own = joint.own(solution.posterior)
-        variation, basis = variation.updated(basis, solution.departures, *own)
-    elif len(pool.sizes) > 1:
-        gap = (solution.means[0] - solution.means[1])[basis.slopes]
-        variation = variation.started(basis, solution.departures, gap)
+    state, basis, predictions = solution.state, solution.basis, solution.predictions
+    variation, pool, gains = state.variation, basis.pool, solution.own[:, GAIN]
+    if len(pool.sizes) > 1:
+        variation, basis = variation.updated(basis, solution.summaries.variances, solution.effects)
     noise = state.noise.updated(predictions, high_breakdown=step.high_breakdown)
     weight = noise.weight * ~pool.remote if step.high_breakdown else noise.weight
     counted = weight * predictions.effective
     residuals = Residuals(counted, counted * (noise.working - predictions.fitted))
-    correlation = solution.correlation
-    return State(basis, noise, variation, residuals, weight, correlation, gaps, joint.biased)
+    # A cohort that runs against the shared terms tells nothing of them.
+    gains = np.maximum(gains, -1)
+    return State(basis, noise, variation, residuals, weight, gains, solution.correlation)

@@ -1,14 +1,14 @@
 """The size of a new row's error, which grows with its noise and its distance from the data."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from transl2e.core.arrays import Bools, Floats, Ints
+from transl2e.core.arrays import Floats, Ints
 from transl2e.engine.families.gaussian import CAP, log_variance
 from transl2e.engine.hierarchy.rounds import Solution
-from transl2e.engine.intervals import Reach, RowScale
+from transl2e.engine.hierarchy.uncertainty import Errors
 from transl2e.engine.shapes import Points, Shape
 from transl2e.engine.terms.additive import tabulated
 from transl2e.engine.terms.axes import Axis
@@ -21,95 +21,130 @@ _ODDS = 3.0
 _MOST_ERRORS = 2000
 _INFLATION = 1.5
 """The posterior takes its variances and its choice of terms as known, though they were learned from
-the same rows. On real tables, a new row's prediction is about this much less sure than it says."""
+the same rows. On real tables, a new row's terms are about this much less sure than it says."""
 _PULL = 40
-"""The size of the target's errors leans on that of all the cohorts' by this many rows."""
+"""The size of a cohort's errors leans on that of all the cohorts' by this many rows."""
+_REACH_PULL = 5
 
 
-def row_scale(
-    solution: Solution, used: Bools, shapes: Sequence[Shape], shift: float
-) -> tuple[RowScale, Floats]:
-    """With the clean rows' errors as multiples of it, sorted. `used` are the features that the
-    prediction reads, and `shift` is what was added to the target's level."""
-    basis, noise, left = solution.state.basis, solution.state.noise, solution.predictions
-    pool, errors, uncertainty = basis.pool, left.errors, left.variance
-    clean = noise.clean * left.effective
+@dataclass(frozen=True)
+class NoiseModel:
+    trend: Shape
+    shifts: tuple[Shape, ...]
+    factors: Floats
+    """For each cohort and then a new one, the size of its errors over what the model expects."""
+    multiples: Floats
+    """The clean rows' errors in their own standard deviations, sorted."""
+
+
+def noise_model(solution: Solution, errors: Floats) -> NoiseModel:
+    """How the noise's log variance follows the prediction and the columns, from held-out errors."""
+    basis, noise, left = solution.basis, solution.state.noise, solution.predictions
+    pool, clean = basis.pool, noise.clean * left.effective
     squares, base = errors**2, noise.variances[pool.cohort]
     predictions = (noise.working - errors)[:, None]
     trend = Axis.of(predictions[pool.sample], (0,))
     parts = [np.ones((pool.n, 1)), trend.values(predictions, _TREND_MODES)]
-    found = log_variance(np.hstack(parts), squares, base, uncertainty, clean)
 
-    variance = base * np.exp((np.hstack(parts) @ found).clip(-6, 6)) + uncertainty
-    excess = clean * (np.minimum(squares / variance, CAP) - 1)
-    weight = clean / (np.mean(excess**2) + 1e-12)
-    columns = pool.varying
+    def fitted() -> tuple[Floats, Floats]:
+        design = np.hstack(parts)
+        found = log_variance(design, squares, base, left.variance, clean)
+        return found, base * np.exp((design @ found).clip(-6, 6)) + left.variance
+
+    excess = clean * (np.minimum(squares / fitted()[1], CAP) - 1)
+    weight, columns = clean / (np.mean(excess**2) + 1e-12), pool.varying
     odds = line_odds(pool, Residuals(weight, weight * excess), columns) if columns else np.empty(0)
     columns = [
         columns[i] for i in np.argsort(-odds, kind="stable")[:_MOST_COLUMNS] if odds[i] > _ODDS
     ]
     parts += [basis.axis(column).values(pool.x, _COLUMN_MODES) for column in columns]
-    design = np.hstack(parts)
-    found = log_variance(design, squares, base, uncertainty, clean)
+    found, variance = fitted()
     (level,), bends, *shifts = np.split(found, np.cumsum([part.shape[1] for part in parts])[:-1])
 
-    sizes = np.sqrt(base * np.exp((design @ found).clip(-6, 6)) + uncertainty)
-    multiples = np.abs(errors - shift) / sizes
-    factor = _own_size(multiples, clean, pool.spans[0])
+    multiples = np.abs(errors) / np.sqrt(variance)
+    capped = np.minimum(multiples**2, CAP)
+    own = pool.totals(clean * capped) / (np.average(capped, weights=clean + 1e-300) + 1e-300)
+    # Widened as Student's t is, for a scale from so few rows.
+    factors = np.sqrt((own + _PULL) / (pool.totals(clean) + _PULL - 2))
     multiples = np.sort(multiples[noise.clean >= min(0.5, noise.clean.max())])
     if len(multiples) > _MOST_ERRORS:
         multiples = np.quantile(multiples, np.arange(1, _MOST_ERRORS + 1) / (_MOST_ERRORS + 1))
     assert trend.knots is not None
-    logs = np.log(noise.variances[0]) + level + trend.modes[:, : len(bends)] @ bends
+    along = Points((0,), noise.origin + noise.y_scale * trend.knots)
     tables = (tabulated(pool, basis.axis(column), _COLUMN_MODES) for column in columns)
-    scale = RowScale(
-        noise.y_scale * factor,
-        Shape((Points((0,), noise.origin + noise.y_scale * trend.knots),), logs),
+    return NoiseModel(
+        Shape((along,), level + trend.modes[:, : len(bends)] @ bends),
         tuple(Shape((at,), modes @ c) for (at, modes), c in zip(tables, shifts, strict=True)),
-        *_reaches(solution, np.flatnonzero(used), shapes, _INFLATION),
+        np.append(factors, 1.0),
+        multiples,
     )
-    return scale, multiples
 
 
-def _own_size(multiples: Floats, weight: Floats, own: slice) -> float:
-    """Of the target's multiples over all of them, widened as Student's t is for so few rows."""
-    squares = np.minimum(multiples**2, CAP)
-    usual = np.average(squares, weights=weight + 1e-300) + 1e-300
-    rows = weight[own].sum() + _PULL
-    return float(np.sqrt((weight[own] @ squares[own] / usual + _PULL) / (rows - 2)))
+@dataclass(frozen=True)
+class Reaches:
+    """A prediction's variance, in the noise's units. The last axis has the cohorts, then a new one,
+    and then the population. Features are standardised."""
+
+    levels: Floats
+    middles: Floats
+    centres: Floats
+    inner: Floats
+    outer: Floats
 
 
-def _reaches(
-    solution: Solution, used: Ints, shapes: Sequence[Shape], inflation: float = 1.0
-) -> tuple[float, tuple[Reach, ...]]:
+def reaches(
+    solution: Solution,
+    found: Errors,
+    used: Ints,
+    slopes: Floats,
+    missed: Floats,
+    curves: Sequence[Shape],
+) -> Reaches:
     """Each slope's variance times the squared distance along it. Correlated slopes' errors cancel
-    among the data, so there the sum is scaled to the target's own rows' variance."""
-    basis, noise = solution.state.basis, solution.state.noise
-    pool, own, slopes = basis.pool, basis.pool.spans[0], basis.additive(solution.roots[0]).slopes
-    variances = np.sum(slopes**2, axis=1)
-    typical = float(np.median(solution.predictions.variance[own]))
-    middle = min(noise.variances[0] / pool.sizes[0], typical)
-    centres = pool.x[own].mean(axis=0)
-    distances = (pool.x[own][:, used] - centres[used]) ** 2 @ variances[used]
-    inner = np.sqrt(variances * min((typical - middle) / (np.median(distances) + 1e-300), 1))
-    # A curve is held level beyond its knots, though it may well go on.
-    for shape in shapes:
-        if (j := shape.curved) is not None:
-            variances[j] += (np.ptp(shape.values) / noise.y_scale / np.ptp(pool.x[:, j])) ** 2
-    middle = max(middle, typical - float(np.median(distances)))
-    points = np.array([centres, pool.x.min(axis=0), pool.x.max(axis=0)]) * pool.scales + pool.means
-    table = np.vstack(
-        [points, np.array([inner, np.sqrt(variances)]) * inflation**0.5 / pool.scales]
+    among the data, so there the sum is scaled to the rows' own variances.
+
+    `slopes` are the cohorts' own. `missed` is what a new cohort's model lacks of each row's fit.
+    """
+    pool, noise, count = solution.basis.pool, solution.state.noise, len(solution.basis.pool.sizes)
+    centres = np.array([pool.totals(pool.x[:, j]) / pool.sizes for j in used]).reshape(-1, count)
+    variances, levels = found.slopes[used, :-1], found.middles[:-1]
+    distances = np.zeros(pool.n)
+    for j, centre, variance in zip(used, centres, variances, strict=True):
+        distances += (pool.x[:, j] - centre[pool.cohort]) ** 2 * variance[pool.cohort]
+    # A row's variance without it, less its level's without it.
+    left = np.maximum(
+        1 - levels[pool.cohort] * solution.state.weight * solution.predictions.effective, 1e-3
     )
-    return middle * inflation, tuple(Reach(j, *table[:, j].tolist()) for j in used.tolist())
+    rest = (solution.predictions.variance - levels[pool.cohort] / left).clip(0)
 
+    def typical(values: Floats) -> Floats:
+        capped = np.minimum(values, np.quantile(values, 0.95))
+        total: Floats = pool.totals(capped) + _REACH_PULL * capped.mean()
+        return np.asarray(total / (pool.sizes + _REACH_PULL))
 
-def standard_errors(solution: Solution, used: Bools, shapes: Sequence[Shape]) -> RowScale:
-    """The standard error of a prediction alone, for a family, which has a noise of its own."""
-    variance, reaches = _reaches(solution, np.flatnonzero(used), shapes)
-    return replace(
-        RowScale.constant(0),
-        y_scale=solution.state.noise.y_scale,
-        variance=variance,
-        reaches=reaches,
+    rest, distance = typical(rest), typical(distances)
+    inner = _INFLATION * variances * np.minimum(rest / (distance + 1e-300), 1)
+    middles = levels + _INFLATION * (rest - distance).clip(0)
+
+    # A new cohort differs from the model as the known ones do, which are few and were fitted.
+    few = (count + 1) / max(count - 1, 1)
+    weight = noise.clean / np.sqrt(pool.sizes[pool.cohort]) + 1e-12
+    unsure = np.average(rest[pool.cohort] + levels[pool.cohort], weights=weight)
+    whole = few * np.average(missed**2, weights=weight) + unsure
+    level = min(few * solution.state.variation.level, whole)
+    spread = slopes[used].var(axis=1) + variances.mean(axis=1)
+    usual = pool.x[pool.sample][:, used].var(axis=0) @ spread
+    new = spread * min((whole - level) / (usual + 1e-300), 1)
+    shared = found.slopes[used, -1] * float(np.mean(np.minimum(rest / (distance + 1e-300), 1)))
+    outer = np.column_stack([variances, spread, found.slopes[used, -1]])
+    # A curve is held level beyond its knots, though it may well go on.
+    for shape in curves:
+        rise = np.ptp(shape.values) / noise.y_scale / np.ptp(pool.x[:, shape.curved])
+        outer[used == shape.curved] += rise**2
+    return Reaches(
+        np.append(levels, [level, found.middles[-1]]),
+        np.append(middles, [max(whole - usual, level), found.middles[-1]]),
+        np.column_stack([centres, np.zeros((len(used), 2))]),
+        np.column_stack([inner, new, shared]),
+        _INFLATION * outer,
     )

@@ -5,7 +5,7 @@ factor of I + √v·Q·√v. Taking one group's prior back out of the posterior 
 say of that group alone, from which its variance is updated as in expectation propagation.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,13 +55,9 @@ class Group:
     """Coefficients that share a variance."""
 
     span: slice
-    kind: Hashable
+    kind: type
     variance: float
     inclusion: float = 1.0
-    expected: float = 0.0
-    """The variance's posterior mean."""
-    support: float = 0.0
-    """The log likelihood ratio of the group as it is, to its absence."""
 
 
 @dataclass(frozen=True)
@@ -99,43 +95,29 @@ class Shrinkage:
         left, variances = left[grouped].clip(1e-14, 1), posterior.variances[grouped]
         return (1 - left) / left / variances, (scaled[grouped] / left) ** 2 / variances
 
-    def update(self) -> float:
-        """Move every group's variance once. Returns the log evidence from before the move."""
-        posterior = self.solve()
+    def update(self) -> None:
+        """Move every group's variance once."""
         if not self.groups:
-            return posterior.log_evidence
-        information, squares = self._unshrunk(posterior)
+            return
+        information, squares = self._unshrunk(self.solve())
         starts = [group.span.start - len(self.fixed) for group in self.groups]
 
-        def log_ratios(variances: Floats) -> Floats:
-            # Measured from a perfect fit, lest a precise one leave no digits for the differences.
-            inflation = 1 + information[:, None] * variances
-            exact = (information > 1)[:, None]
-            gain = np.where(exact, -1 / np.maximum(information, 1)[:, None], variances) / inflation
-            return np.add.reduceat(squares[:, None] * gain - np.log(inflation), starts) / 2
-
-        logs = log_ratios(VARIANCES)
-        peaks = logs.max(axis=1, keepdims=True)
-        current = log_ratios(posterior.variances[len(self.fixed) :, None])
-        evidence = posterior.log_evidence + float(np.sum(peaks - current))
-        chances = np.exp(np.maximum(logs - peaks, -100))
+        # Measured from a perfect fit, lest a precise one leave no digits for the differences.
+        inflation, exact = 1 + information[:, None] * VARIANCES, (information > 1)[:, None]
+        gain = np.where(exact, -1 / np.maximum(information, 1)[:, None], VARIANCES) / inflation
+        logs = np.add.reduceat(squares[:, None] * gain - np.log(inflation), starts) / 2
+        chances = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -100))
         for kind in dict.fromkeys(group.kind for group in self.groups):
             alike, absent = [g.kind == kind for g in self.groups], self.absent.get(kind, 0)
-            chances[alike], gain = self.priors[kind].update(
-                chances[alike], absent, self.information
-            )
-            evidence += gain
+            chances[alike] = self.priors[kind].update(chances[alike], absent, self.information)
 
         # The one variance that shrinks a group as much as the mixture of them does on average.
-        shrinking = (information[:, None] + 1e-12) / (1 + information[:, None] * VARIANCES)
+        shrinking = (information[:, None] + 1e-12) / inflation
         weights = chances * np.add.reduceat(shrinking, starts)
         matched = np.maximum(weights @ VARIANCES / weights.sum(axis=1), LEAST_VARIANCE)
         for group, variance, own in zip(self.groups, matched, chances, strict=True):
             group.variance = float(variance**STEP * group.variance ** (1 - STEP))
-            group.inclusion, group.expected = float(1 - own[0]), float(own @ VARIANCES)
-        for group, support in zip(self.groups, current[:, 0] - logs[:, 0], strict=True):
-            group.support = float(support)
-        return evidence
+            group.inclusion = float(1 - own[0])
 
     def without(self, posterior: Posterior, groups: Sequence[Group]) -> Floats:
         """How the mean moves (groups, coefficients) as each group in turn is set to zero too."""

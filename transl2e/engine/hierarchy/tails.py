@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from transl2e.engine.hierarchy.rounds import Solution
-from transl2e.engine.results import FitResult
-from transl2e.engine.shapes import Points, Shape
+from transl2e.engine.hierarchy.summaries import GAIN
 from transl2e.engine.spec import Cohort, Floats
 from transl2e.engine.task import Task
 
@@ -26,9 +25,9 @@ _BAR = 5.0
 
 
 def unfollowed(solution: Solution) -> Limits:
-    basis, noise, theta = solution.state.basis, solution.state.noise, solution.means[0]
+    basis, noise, theta = solution.basis, solution.state.noise, solution.posterior.mean
     pool, found = basis.pool, basis.additive(theta[:, None], basis.bends_in(theta))
-    slopes = found.slopes
+    slopes, multiples = found.slopes, 1 + solution.own[:, GAIN]
 
     def effect(j: int, x: Floats) -> Floats:
         if j not in found.curves:
@@ -39,7 +38,8 @@ def unfollowed(solution: Solution) -> Limits:
     def gain(j: int, cut: float, sign: float) -> float:
         rows = np.flatnonzero((pool.x[:, j] - cut) * sign > 0)
         errors = solution.predictions.errors[rows]
-        level = errors + effect(j, pool.x[rows, j]) - effect(j, np.array([cut]))
+        beyond = effect(j, pool.x[rows, j]) - effect(j, np.array([cut]))
+        level = errors + multiples[pool.cohort[rows]] * beyond
         return noise.log_likelihood(rows, level) - noise.log_likelihood(rows, errors)
 
     limits: Limits = {}
@@ -64,18 +64,4 @@ def cut_off(task: Task, limits: Limits) -> Task:
             x[:, j] = x[:, j].clip(*ends)
         return replace(cohort, x=x)
 
-    return replace(task, target=cut(task.target), sources=tuple(map(cut, task.sources)))
-
-
-def held_level(result: FitResult, task: Task, limits: Limits) -> FitResult:
-    """A column that was cut off and has only a line gets it as a curve, which ends at the cut."""
-    assert result.uncertainty is not None
-    shapes, bands = list(result.shapes), dict(result.uncertainty.curves)
-    for j in limits:
-        if j not in bands and result.coefficients[j]:
-            x = np.concatenate([cohort.x[:, j] for cohort in task.cohorts])
-            knots = np.array([x.min(), x.max()])
-            shapes.append(Shape((Points((j,), knots),), result.coefficients[j] * knots))
-            bands[j] = result.uncertainty.se[j] * np.abs(knots - task.target.x[:, j].mean())
-    uncertainty = replace(result.uncertainty, curves=bands)
-    return replace(result, shapes=tuple(shapes), uncertainty=uncertainty)
+    return task.of([*map(cut, task.cohorts)])

@@ -1,80 +1,155 @@
-"""A posterior as the target's model: its terms, its rows' weights, and who contributed."""
+"""A posterior as a model for every cohort, for a new one and for the population."""
+
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.hierarchy.rounds import Solution
-from transl2e.engine.hierarchy.structured import structured_line
-from transl2e.engine.hierarchy.uncertainty import uncertainty
-from transl2e.engine.results import NOTHING_ADDED, CohortResult, FitResult, Step
+from transl2e.engine.hierarchy import newcomers, rescaling
+from transl2e.engine.hierarchy.apart import unlike
+from transl2e.engine.hierarchy.borrowing import borrowing
+from transl2e.engine.hierarchy.effects import coefficients, levelled
+from transl2e.engine.hierarchy.remainder import boost
+from transl2e.engine.hierarchy.rounds import Solution, Wider
+from transl2e.engine.hierarchy.row_scale import noise_model, reaches
+from transl2e.engine.hierarchy.summaries import GAIN, LEVEL
+from transl2e.engine.hierarchy.uncertainty import errors
+from transl2e.engine.intervals import Reach, RowScale
+from transl2e.engine.population import Departures, Population
+from transl2e.engine.results import CohortResult, FitResult, Step
+from transl2e.engine.shapes import Shape
 from transl2e.engine.task import Task
+from transl2e.engine.terms.additive import Additive
 
-_LEAST_TRUST, _LEAST_CONTRIBUTION = 0.02, 0.01
-"""A source under both has given nothing. A large one helps at a low trust, and a tiny one may be
-trusted though it adds little."""
+_NEW, _WHOLE = -2, -1
+"""Arrays here have the cohorts along their last axis, and then these two."""
 
 
-def view(task: Task, solution: Solution) -> FitResult:
-    """With the target's own errors, for intervals of one width."""
-    basis, noise, errors = solution.state.basis, solution.state.noise, solution.predictions.errors
-    theta, (target, *sources) = solution.means[0] * noise.y_scale, _cohorts(task, solution)
-    terms = basis.additive(theta[:, None], basis.bends_in(theta))
-    shift = noise.mean_shift(errors) if task.intercept else 0.0
-    intercept, coefficients, shapes = terms.stored(theta[0] + noise.origin + shift * noise.y_scale)
-    errors = (errors[basis.pool.spans[0]] - shift) * noise.y_scale
-    value, converged = None, True
-    if task.spec.kind == "lasso":
-        found = uncertainty(solution)
-    else:
-        free = coefficients
-        coefficients, value, converged, found = structured_line(task, solution)
-        coefficients = task.structure.tidy(coefficients) if task.structure.tidy else coefficients
-        lost = task.target.x @ (free - coefficients)
-        level = np.average(lost, weights=noise.weight[: len(lost)] + 1e-300) * task.intercept
-        intercept, errors = intercept + level, errors + lost - level
-    intercept = float(intercept) if task.intercept else 0.0
-    precision = float(noise.variances[0] ** -0.5 / noise.y_scale) if task.family.linear else None
-    parameter = "k" if task.spec.kind == "l0" else "lambda"
-    borrowed = any(source.selected.any() for source in sources)
-    return FitResult(
-        intercept=intercept,
-        coefficients=coefficients + 0.0,
-        precision=precision,
-        converged=converged,
-        steps=(Step("fit", intercept, coefficients, precision, converged, value, parameter),),
-        target=target,
-        sources=tuple(sources),
-        holdout_errors=np.sort(np.abs(errors[target.selected | ~target.selected.any()])),
-        warnings=(*noise.warnings, *([NOTHING_ADDED] if sources and not borrowed else [])),
-        shapes=shapes,
-        uncertainty=found,
+def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int]) -> Population:
+    """`cut` are the features whose tails were cut off."""
+    basis, noise, pool = solution.basis, solution.state.noise, solution.basis.pool
+    shifts = noise.mean_shifts(solution.predictions.errors) * task.intercept
+    fitted = solution.predictions.fitted + shifts[pool.cohort]
+    left = solution.predictions.errors - shifts[pool.cohort]
+    remainder = boost(solution, shifts, task.stream("", "remainder")) if task.curves else None
+    left = left - remainder.held_out if remainder else left
+    thetas = _coefficients(solution, shifts, fitted)
+
+    def tabulated(columns: Floats) -> Additive:
+        bends = basis.bends_in(solution.posterior.mean)
+        found = basis.additive(columns, (term for term in bends if len(term.columns) == 1))
+        found.hold_level(j for j in cut if any_line[j])
+        return found
+
+    any_line = np.count_nonzero(basis.additive(thetas).lines, axis=1)
+    terms, mean = tabulated(thetas * noise.y_scale), solution.posterior.mean
+    intercepts, slopes, tables = terms.stored(noise.origin + noise.y_scale * thetas[0])
+    curves = [Shape((points,), values[:, _WHOLE]) for points, values in tables]
+    pairs = (term for term in basis.bends_in(mean) if len(term.columns) > 1)
+    surfaces = basis.additive(noise.y_scale * mean[:, None], pairs).surfaces
+    found = errors(solution, wider, tabulated(np.eye(basis.width)))
+
+    used, gains = np.flatnonzero(slopes.any(axis=1)), np.append(1 + solution.own[:, GAIN], 1)
+    chunks = (basis.rows(rows) @ thetas[:, _NEW] for rows, _ in pool.chunks(basis.width))
+    missed = fitted - np.concatenate(list(chunks))
+    reach = reaches(solution, found, used, terms.slopes[:, :_NEW] / noise.y_scale, missed, curves)
+    base, multiples = RowScale.constant(0), np.empty(0)
+    sizes, factors = np.ones((2, thetas.shape[1]))
+    if task.family.linear:
+        model, variances = noise_model(solution, left), noise.variances
+        base, multiples = replace(base, trend=model.trend, shifts=model.shifts), model.multiples
+        sizes = np.sqrt(np.append(variances, [variances.mean()] * 2))
+        factors = np.append(model.factors, 1)
+    scales = np.array(
+        [noise.y_scale * sizes * factors, reach.middles / sizes**2, reach.levels / sizes**2]
+    )
+    means, spreads = pool.means[used, None], pool.scales[used, None]
+    steps = np.stack(
+        [means + spreads * reach.centres, *(np.sqrt([reach.inner, reach.outer]) / spreads / sizes)],
+        axis=1,
+    )
+    steps[:, 1:] *= slopes[used, None] != 0
+    lows, highs = (np.array([pool.x.min(0), pool.x.max(0)]) * pool.scales + pool.means).tolist()
+    levels = np.append(solution.own[:, LEVEL] * noise.y_scale, [0, 0])
+    smearings = _smearings(solution, left, missed)
+    every = Departures(
+        intercepts,
+        slopes,
+        (*(values for _, values in tables), *[np.append(gains, 1)] * len(surfaces)),
+        levels,
+        smearings,
+        np.append(found.reliance, [1, 1]),
+        scales,
+        steps,
+    )
+    clean = noise.clean >= 0.5
+    precisions = (
+        [None] * len(sizes) if not task.family.linear else (1 / sizes / noise.y_scale).tolist()
+    )
+    whole = FitResult(
+        intercept=0.0,
+        coefficients=slopes[:, _WHOLE],
+        precision=precisions[_WHOLE],
+        converged=True,
+        steps=(
+            Step(
+                "fit", float(intercepts[_WHOLE]), slopes[:, _WHOLE], precisions[_WHOLE], True, None
+            ),
+        ),
+        target=CohortResult("", np.zeros(0, np.bool_)),
+        sources=tuple(
+            CohortResult(cohort.name, clean[span], noise.case_weights[span], outlier=~clean[span])
+            for cohort, span in zip(task.cohorts, pool.spans, strict=True)
+        ),
+        holdout_errors=multiples,
+        warnings=noise.warnings,
+        shapes=(*curves, *surfaces),
+        uncertainty=found.effects.of(_WHOLE),
+        row_scale=replace(
+            base,
+            reaches=tuple(Reach(j, 0, lows[j], highs[j], 0, 0) for j in used.tolist()),
+            bends={j: noise.y_scale**2 * each for j, each in found.bends.items()},
+            correlation=0.0 if pool.units is None else solution.correlation,
+        ),
         dispersion=noise.dispersion,
+        remainder=remainder.trees if remainder else None,
+        scale=noise.scale,
+    )
+    return Population(
+        every.of(whole, _WHOLE),
+        every.take(np.arange(len(sizes) - 1)),
+        found.effects,
+        precisions[:_NEW],
+        noise.y_scale * np.sqrt(found.levels),
+        unlike(solution),
+        borrowing(solution),
     )
 
 
-def _cohorts(task: Task, solution: Solution) -> list[CohortResult]:
-    (shares, trust), noise = _contributions(solution), solution.state.noise
-    used = (trust >= _LEAST_TRUST) | (shares >= _LEAST_CONTRIBUTION)
-    clean, spans = noise.clean >= 0.5, solution.state.basis.pool.spans
-    return [
-        CohortResult(
-            cohort.name,
-            selected=clean[span] & (k == 0 or used[k]),
-            weight=noise.case_weights[span],
-            outlier=~clean[span],
-            trust=float(trust[k]) if k else None,
-            contribution=float(shares[k]),
-        )
-        for k, (cohort, span) in enumerate(zip(task.cohorts, spans, strict=True))
-    ]
+def _coefficients(solution: Solution, shifts: Floats, fitted: Floats) -> Floats:
+    """On Φ. A cohort's surfaces are stored as one multiple of the population's."""
+    summaries, mean, own = solution.summaries, solution.posterior.mean, solution.own
+    thetas = coefficients(summaries, mean, own)
+    for term, span in solution.basis.spans.items():
+        if len(term.columns) > 1:
+            thetas[:, span] = (1 + own[:, [GAIN]]) * mean[span]
+    thetas = np.vstack(
+        [
+            levelled(summaries, thetas, mean, own),
+            mean + newcomers.correction(solution, fitted),
+            mean,
+        ]
+    )
+    thetas[:, 0] += np.append(shifts, [0, shifts.mean()])
+    return thetas.T
 
 
-def _contributions(solution: Solution) -> tuple[Floats, Floats]:
-    """Each cohort's share of what the model knows of the target, and what one of its clean rows
-    gives over one of the target's own."""
-    state, known = solution.state, solution.sources.information(solution.roots)
-    each = known / (state.basis.pool.totals(state.noise.clean) + 1e-9)
-    if known.sum() <= 1e-9:
-        # With no term left, the rows have only shown that there is nothing to find.
-        known, each = state.basis.pool.totals(state.weight) + 1e-300, np.ones(len(known))
-    return known / known.sum(), np.minimum(each / (each[0] + 1e-300), 1)
+def _smearings(solution: Solution, errors: Floats, missed: Floats) -> Floats:
+    noise, pool = solution.state.noise, solution.basis.pool
+    if noise.scale is None:
+        return np.zeros(len(pool.sizes) + 2)
+    clean, eta = noise.clean > 0.5, rescaling.held_out(solution, errors)
+    seen = rescaling.smearing(noise.scale, pool.y, eta, clean)
+    new = rescaling.smearing(noise.scale, pool.y, eta - noise.y_scale * missed, clean)
+    return np.append(np.full(len(pool.sizes), seen), [new, seen])

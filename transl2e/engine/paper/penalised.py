@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
-from transl2e.engine.paper.compiled import address
+from transl2e.engine.compiled import address
 from transl2e.engine.paper.solver.path import NO_COEFFICIENTS
 from transl2e.engine.paper.solver.quadratic import best_on_path, level_weights, normalised
 from transl2e.engine.paper.solver.working_set import largest_lambda

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.paper.compiled import kernel
+from transl2e.engine.compiled import kernel
 from transl2e.engine.results import Densities
 from transl2e.engine.scale import quantile
 

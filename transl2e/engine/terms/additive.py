@@ -1,5 +1,6 @@
 """The form that every term is stored in: slopes, curves and surfaces over the user's features."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -61,16 +62,24 @@ class Additive:
             slopes[j] += knot_totals(knots, x, x) / (x @ x + 1e-300) @ values
         return slopes
 
-    def stored(self, intercept: float) -> tuple[float, Floats, tuple[Shape, ...]]:
-        """The first sum's intercept, coefficients and shapes, in the user's units."""
+    def stored(self, intercepts: Floats) -> tuple[Floats, Floats, list[tuple[Points, Floats]]]:
+        """Every sum's intercept, coefficients and curves, in the user's units."""
         pool = self._pool
-        coefficients = self.slopes[:, 0] / pool.scales
-        curves = (
-            Shape(
-                (Points((j,), pool.original(j, at)),),
-                values[:, 0] + coefficients[j] * pool.means[j],
-            )
-            for j, (at, values) in self.curves.items()
-        )
-        surfaces = (Shape(axes, values[0]) for axes, values in self._surfaces)
-        return float(intercept - coefficients @ pool.means), coefficients, (*curves, *surfaces)
+        coefficients = self.slopes / pool.scales[:, None]
+        curves = [
+            (Points((j,), pool.original(j, knots)), values + coefficients[j] * pool.means[j])
+            for j, (knots, values) in self.curves.items()
+        ]
+        return intercepts - pool.means @ coefficients, coefficients + 0.0, curves
+
+    @property
+    def surfaces(self) -> list[Shape]:
+        """The first sum's."""
+        return [Shape(axes, values[0]) for axes, values in self._surfaces]
+
+    def hold_level(self, features: Iterable[int]) -> None:
+        """Makes a curve of each one's line, so that it ends where the column does."""
+        for j in features:
+            if self.lines[j].any() and j not in self._bends:
+                ends = np.array([self._pool.x[:, j].min(), self._pool.x[:, j].max()])
+                self.add_curve(j, ends, np.zeros((2, self.lines.shape[1])))

@@ -47,6 +47,21 @@ def knot_totals(knots: Floats, values: Floats, weights: Floats | float = 1.0) ->
     return np.asarray(below + np.bincount(index + 1, share * weights, count), np.float64)
 
 
+def knot_shares(knots: Floats, values: Floats, groups: Ints) -> Floats:
+    """(groups, knots): each knot's weight in a group's average, and last in all the rows'."""
+    (index, share), count, size = (
+        _segments(knots, values),
+        len(knots),
+        (groups.max() + 1) * len(knots),
+    )
+    places = groups * count + index
+    totals = (np.bincount(places, 1 - share, size) + np.bincount(places + 1, share, size)).reshape(
+        -1, count
+    )
+    totals = np.vstack([totals, totals.sum(axis=0)])
+    return np.asarray(totals / np.maximum(totals.sum(axis=1, keepdims=True), 1))
+
+
 def _segments(knots: Floats, values: Floats) -> tuple[Ints, Floats]:
     place = np.interp(values, knots, np.arange(len(knots)))
     index = np.minimum(place.astype(np.int64), len(knots) - 2)

@@ -71,6 +71,11 @@ class Term(ABC):
     def tabulate(self, basis: "Basis", coefficients: Floats, into: Additive) -> None:
         """Adds the term in its stored form, once for each column of `coefficients`."""
 
+    def dropped(self) -> "Term":
+        """Out of the shared terms. A cohort may still have a line of its own."""
+        scales = self.slope_scales * (not self.bend)
+        return replace(self, variance=0.0, estimate=None, slope_scales=scales)
+
     @property
     def key(self) -> Key:
         return type(self), self.columns
@@ -174,7 +179,7 @@ class Basis:
         return self._stacked(len(x), (term.expand(self, x) for term in self.terms))
 
     def _stacked(self, n_rows: int, parts: Iterable[Floats]) -> Floats:
-        matrix = np.empty((n_rows, self.width), order="F")
+        matrix = np.empty((n_rows, self.width))
         matrix[:, 0] = 1
         for span, part in zip(self.spans.values(), parts, strict=True):
             matrix[:, span] = part

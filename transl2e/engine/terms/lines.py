@@ -14,6 +14,8 @@ from transl2e.engine.terms.screening import WIDE, log_odds
 
 _MOST_COMPONENTS, _COMPONENT_SLOPES = 200, 30
 _LINES_A_ROUND, _LINE_ODDS = 20, 1.0
+_LARGE, _MOST_LARGE = 30, 30
+"""So many of the largest cohorts, if they have so many rows, are screened by themselves too."""
 
 
 class Line(Term):
@@ -86,13 +88,14 @@ def every_line(pool: Pool, residuals: Residuals, *, needed: Sequence[int], most:
 
 
 def line_odds(pool: Pool, residuals: Residuals, columns: Sequence[int]) -> Floats:
-    """Over all the rows, or in the target's alone where those speak for a line."""
+    """Over all the rows, or in one large cohort's alone where those speak for a line."""
     evidence = np.full(len(columns), -np.inf)
-    for rows, bar in ((slice(None), -np.inf), (pool.spans[0], 0.0)):
+    large = [span for span in pool.spans[:_MOST_LARGE] if span.stop - span.start >= _LARGE]
+    for rows, bar in ((slice(None), -np.inf), *((span, np.log(len(large))) for span in large)):
         x = pool.x[rows]
         score = residuals.score[rows] @ x
         information = np.einsum("i,ij,ij->j", residuals.weight[rows], x, x)
         places = ([*pool.columns[column]] for column in columns)
         odds = log_odds(priors.LINES, [(score[each], information[each]) for each in places])
-        evidence = np.where(odds > bar, np.maximum(evidence, odds), evidence)
+        evidence = np.where(odds > bar, np.maximum(evidence, odds - max(bar, 0)), evidence)
     return evidence

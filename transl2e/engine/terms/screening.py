@@ -28,7 +28,7 @@ def log_odds(prior: Prior, tests: Sequence[Test]) -> Floats:
     logs = np.add.reduceat(score**2 * VARIANCES / inflation - np.log(inflation), starts) / 2
     peaks = logs.max(axis=1)
     chances = np.exp(np.maximum(logs - peaks[:, None], -100))
-    chances = prior.update(chances, 0, 0.0)[0]
+    chances = prior.update(chances, 0, 0.0)
     return np.asarray(
         np.log(chances[:, 1:].sum(axis=1) / chances[:, 0]) + np.maximum(peaks - 100, 0)
     )

@@ -21,7 +21,7 @@ def read_column(
     return _numbers(item, variable, warnings)
 
 
-def _rows(mask: Bools) -> str:
+def which_rows(mask: Bools) -> str:
     count, first = int(mask.sum()), int(mask.argmax())
     return f"row {first}" if count == 1 else f"{count:,} rows, from row {first} on"
 
@@ -33,7 +33,8 @@ def _given(item: Input) -> str:
 def _filled(item: Input, missing: Bools) -> Notice:
     return Notice(
         "imputed_values",
-        f"Column {quote(item.name)} is missing in {_rows(missing)}, and was given {_given(item)}.",
+        f"Column {quote(item.name)} is missing in {which_rows(missing)}, and was given "
+        f"{_given(item)}.",
     )
 
 
@@ -46,8 +47,9 @@ def _numbers(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[F
     if item.codes and (coded := np.isin(values, item.codes)).any():
         codes = [describe_value(item, code) for code in np.unique(values[coded]).tolist()]
         message = (
-            f"Column {quote(item.name)} has {listed(codes, joint=', ')} in {_rows(coded)}. That "
-            f"was a wild value in training, so the cell was given {_given(item)}."
+            f"Column {quote(item.name)} has {listed(codes, joint=', ')} in "
+            f"{which_rows(coded)}. That was a wild value in training, so the cell was given "
+            f"{_given(item)}."
         )
         warnings.append(Notice("wild_values", message))
         values, missing = np.where(coded, np.nan, values), missing | coded
@@ -55,8 +57,8 @@ def _numbers(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[F
         first, low, high = (describe_value(item, v) for v in (values[outside][0], *item.range.seen))
         message = (
             f"Column {quote(item.name)} is far outside its training range of {low} to {high} in "
-            f"{_rows(outside)}, where it is {first}. Check its units: neither the prediction nor "
-            "its interval can be trusted there."
+            f"{which_rows(outside)}, where it is {first}. Check its units: neither the prediction "
+            "nor its interval can be trusted there."
         )
         warnings.append(Notice("outside_training_range", message))
     return np.where(missing, item.fill, values) if missing.any() else values, missing
@@ -77,8 +79,9 @@ def _places(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[In
         warnings.append(
             Notice(
                 "unseen_category",
-                f"Column {quote(item.name)} has {quote_all(unseen)} in {_rows(places[codes] < 0)}, "
-                "which the model was not trained with: no category's effect was added.",
+                f"Column {quote(item.name)} has {quote_all(unseen)} in "
+                f"{which_rows(places[codes] < 0)}, which the model was not trained with: no "
+                "category's effect was added.",
             )
         )
     return places[codes], missing

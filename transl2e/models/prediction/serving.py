@@ -10,17 +10,22 @@ from transl2e.core.arrays import Floats
 from transl2e.core.names import ColumnType, quote
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
-from transl2e.design.response import INVERSES
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.intervals import half_width
-from transl2e.models.prediction.predictor import Cells, Predictor
+from transl2e.models.prediction.explaining import Explanation
+from transl2e.models.prediction.inputs import Inputs
+from transl2e.models.prediction.membership import Marks, plain_cohorts, read_cohorts
+from transl2e.models.prediction.roster import Roster
+from transl2e.models.prediction.runs import Rows, runs_of
 from transl2e.models.prediction.stored import StoredModel
+from transl2e.models.prediction.totals import Aggregate, Totals
 from transl2e.tables.table import Part, Table
 from transl2e.tables.variables import Cohorts
 
-MOST_CONTRIBUTIONS = 5_000_000
-
 Numbers = Floats | list[float]
+
+_FEW_ROWS = 20
+"""Trees, or each cohort's own terms, make more than these too slow for the event loop."""
 
 
 class Answer(TypedDict):
@@ -33,31 +38,66 @@ class Answer(TypedDict):
     warnings: Sequence[Notice]
     base: NotRequired[float]
     contributions: NotRequired[list[dict[str, float]]]
+    groups: NotRequired[list[dict[str, Any]]]
 
 
 class Served:
-    def __init__(self, model_id: str, transform: str, stored: StoredModel) -> None:
-        self.id, self.transform, self._stored = model_id, transform, stored
+    def __init__(
+        self, model_id: str, transform: str, stored: StoredModel, roster: Roster | None = None
+    ) -> None:
+        self.id, self.transform, self._stored, self.roster = model_id, transform, stored, roster
         self.encoding, self.holdout_errors = stored.encoding, stored.holdout_errors
-        self.predictor = Predictor(
-            stored.encoding, stored.intercept, stored.coefficients, stored.shapes, stored.row_scale
-        )
-        self._family = FAMILIES[stored.family]
+        self._family, self._marks = FAMILIES[stored.family], Marks(stored.marks or {})
+        self._inputs = Inputs(self.encoding, roster.columns if roster else stored.predictor.columns)
+        # Such a model's sum of terms is its prediction.
+        self._direct = self._family.linear and transform == "none" and not (roster or stored.scale)
+        cohort: dict[str, ColumnType] = {roster.column: roster.type} if roster else {}
         exposure: dict[str, ColumnType] = {stored.exposure: "number"} if stored.exposure else {}
-        self.expected = self.predictor.expected | exposure
-        """The columns that a prediction needs."""
+        optional: dict[str, ColumnType] = dict.fromkeys(self._marks.columns, "text")
+        self.expected = optional | cohort | self._inputs.expected | exposure
+        """The columns that a prediction reads."""
         self.inputs = {item.name: item.type for item in stored.encoding.inputs} | exposure
         """Those that the model was fitted with, in order."""
+        self.inputs |= {name: kind for name, kind in cohort.items() if name not in self.inputs}
+
+    @property
+    def size(self) -> int:
+        """About how many numbers it holds."""
+        models = [self._stored, *(self.roster.apart.values() if self.roster else ())]
+        trees = {
+            id(each.remainder.cuts): 3 * each.remainder.cuts.size
+            for each in models
+            if each.remainder
+        }
+        own = sum(50 * self.encoding.width + len(each.holdout_errors) for each in models)
+        shared = 5 * self.roster.departures.coefficients.size if self.roster else 0
+        return own + shared + sum(trees.values())
+
+    def expected_for(self, aggregate: Aggregate | None) -> dict[str, ColumnType]:
+        more = [aggregate.by, self._stored.unit] if aggregate else []
+        return {**{name: "text" for name in more if name is not None}, **self.expected}
 
     def predict_plain(self, rows: list[Any], level: float | None) -> Answer | None:
         """Quick enough for the event loop. None if the rows need `predict_table`."""
-        if rows and self._stored.exposure:
+        if not rows:
+            nothing: list[float] | None = None if level is None else []
+            return Answer(
+                model_id=self.id, predictions=[], lower=nothing, upper=nothing, warnings=[]
+            )
+        slow = len(rows) > _FEW_ROWS and (self.roster or self._stored.remainder)
+        if slow or self._stored.exposure or not self._marks.plainly_met(rows):
             return None
-        if rows and (not self._family.linear or (level is not None and self._stored.row_scale)):
-            cells = self.predictor.plain_cells(rows)
-            return None if cells is None else self._from_cells(cells, len(rows), [], level)
-        values = self.predictor.predict_plain(rows) if rows else []
-        return None if values is None else self._answer(values, [], level)
+        if self._direct and level is None:
+            values = self._stored.predictor.predict_plain(rows)
+            if values is None or not isfinite(sum(values)):
+                return None
+            return Answer(model_id=self.id, predictions=values, lower=None, upper=None, warnings=[])
+        if (cells := self._inputs.plain(rows)) is None:
+            return None
+        cohorts = None
+        if self.roster and (cohorts := plain_cohorts(self.roster, rows)) is None:
+            return None
+        return self._answer(Rows(cells, len(rows), None, cohorts), level, [])
 
     def predict_table(
         self,
@@ -66,13 +106,29 @@ class Served:
         notices: Sequence[Notice] = (),
         *,
         explain: bool = False,
+        aggregate: Aggregate | None = None,
     ) -> Answer:
-        warnings = list(notices)
-        cells = self.predictor.read(table, warnings)
-        offsets = self._offsets(table)
-        answer = self._from_cells(cells, table.n_rows, warnings, level, offsets)
-        if explain:
-            self._explain(answer, cells, table.n_rows, offsets)
+        warnings, roster = list(notices), self.roster
+        cells = self._inputs.read(table, warnings)
+        cohorts = read_cohorts(roster, table, warnings) if roster else None
+        rows = Rows(cells, table.n_rows, self._offsets(table), cohorts)
+        warnings[:0] = self._marks.warnings(table)
+        column = roster.column if roster else None
+        explanation = Explanation(rows, self._stored, column) if explain else None
+        totals = Totals(aggregate, table, rows, self._stored) if aggregate else None
+        more = [each for each in (explanation, totals) if each is not None]
+        answer = self._answer(rows, level, warnings, *more)
+        if explanation:
+            answer["base"], answer["contributions"] = explanation.base, explanation.contributions()
+        if totals:
+            with np.errstate(all="ignore"):
+                names, counts, found = totals.groups(level, bounded=self._family.classes)
+            values = _finite(found, "group").T.tolist()
+            answer["groups"] = [
+                {"group": name, "n_rows": count, "lower": None, "upper": None}
+                | dict(zip(("estimate", "lower", "upper"), each, strict=False))
+                for name, count, each in zip(names, counts.tolist(), values, strict=True)
+            ]
         return answer
 
     def _offsets(self, table: Table) -> Floats | None:
@@ -93,86 +149,36 @@ class Served:
             )
         return np.log(np.maximum(values, np.finfo(np.float64).tiny))
 
-    def _from_cells(
-        self,
-        cells: Cells,
-        n_rows: int,
-        notices: list[Notice],
-        level: float | None,
-        offsets: Floats | None = None,
-    ) -> Answer:
-        values = self.predictor.predict(cells, n_rows)
-        scales = 1.0 if level is None else self.predictor.scales(cells, values)
-        if self._family.linear:
-            return self._answer(values, notices, level, scales)
-        eta, lower, upper = values if offsets is None else values + offsets, None, None
-        with np.errstate(all="ignore"):
-            means = _finite(self._family.mean(eta))
-            if level is not None:
-                se = np.broadcast_to(scales, eta.shape)
-                ends = self._family.interval(eta, se, self._stored.dispersion, level)
-                lower, upper = map(_finite, ends)
-        return Answer(
-            model_id=self.id, predictions=means, lower=lower, upper=upper, warnings=notices
-        )
-
-    def _explain(self, answer: Answer, cells: Cells, n_rows: int, offsets: Floats | None) -> None:
-        if n_rows * len(cells) > MOST_CONTRIBUTIONS:
-            raise Invalid(
-                "too_much_to_explain",
-                f"Explaining {n_rows:,} rows of {len(cells):,} columns makes more than "
-                f"{MOST_CONTRIBUTIONS:,} numbers. Send fewer rows at a time.",
-            )
-        centres, parts = self._stored.centres, self.predictor.contributions(cells)
-        if self._stored.exposure and offsets is not None:
-            parts[self._stored.exposure] = offsets
-        columns = [(values - centres.get(name, 0.0)).tolist() for name, values in parts.items()]
-        rows = zip(*columns, strict=True) if columns else [()] * n_rows
-        answer["base"] = self._stored.intercept + sum(centres.values())
-        answer["contributions"] = [dict(zip(parts, row, strict=True)) for row in rows]
-
     def _answer(
-        self,
-        values: Numbers,
-        notices: list[Notice],
-        level: float | None,
-        scales: Floats | float = 1.0,
+        self, rows: Rows, level: float | None, notices: list[Notice], *more: Explanation | Totals
     ) -> Answer:
-        predictions, lower, upper = self._restore(values), None, None
-        if level is not None:
-            width = self._half_width(level, notices) * scales
-            lower, upper = self._restore(values, -width), self._restore(values, width)
+        found, fewest = np.empty((2 if level is None else 4, rows.count)), self.holdout_errors
+        with np.errstate(all="ignore"):
+            for run in runs_of(rows, self._stored, self.roster, self.transform):
+                ends = () if level is None else run.interval(level)
+                found[:, run.places] = run.terms, run.predictions, *ends
+                fewest = min(fewest, run.model.holdout_errors, key=len)
+                for each in more:
+                    each.add(run)
+        _, predictions, *bounds = _finite(found, "row")
+        if level is not None and self._family.linear and not half_width(fewest, level)[1]:
+            message = (
+                f"The model's {len(fewest):,} clean rows support a level of at most "
+                f"{len(fewest) / (len(fewest) + 1):.4g}, so these intervals may cover less than "
+                f"{level}."
+            )
+            notices.append(Notice("level_unsupported", message))
+        lower, upper = bounds or (None, None)
         return Answer(
             model_id=self.id, predictions=predictions, lower=lower, upper=upper, warnings=notices
         )
 
-    def _half_width(self, level: float, notices: list[Notice]) -> float:
-        width, supported = half_width(self.holdout_errors, level)
-        if not supported:
-            n = len(self.holdout_errors)
-            notices.append(
-                Notice(
-                    "level_unsupported",
-                    f"The model's {n:,} clean rows support a level of at most {n / (n + 1):.4g}, "
-                    f"so these intervals may cover less than {level}.",
-                )
-            )
-        return width
 
-    def _restore(self, values: Numbers, shift: Floats | float | None = None) -> Numbers:
-        inverse = INVERSES.get(self.transform)
-        if shift is None and not inverse and isinstance(values, list) and isfinite(sum(values)):
-            return values
-        with np.errstate(over="ignore", invalid="ignore"):
-            shifted = _finite(np.add(values, 0.0 if shift is None else shift))
-            return _finite(inverse(shifted)) if inverse else shifted
-
-
-def _finite(values: Floats) -> Floats:
-    if not (finite := np.isfinite(values)).all():
+def _finite(values: Floats, noun: str) -> Floats:
+    if not (finite := np.isfinite(values).all(axis=0)).all():
         raise Invalid(
             "prediction_overflow",
-            f"The prediction for row {finite.argmin()} is too large to be a number. "
-            "Check that row's values and their units.",
+            f"The prediction for {noun} {finite.argmin()} is too large to be a number. "
+            f"Check that {noun}'s values and their units.",
         )
     return values

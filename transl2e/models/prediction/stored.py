@@ -1,16 +1,23 @@
 """Everything that a prediction needs, and its form as plain JSON."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from transl2e.core.arrays import Floats
+from transl2e.core.names import Value
 from transl2e.design.columns.encoding import Encoding
 from transl2e.engine.intervals import Reach, RowScale
+from transl2e.engine.log_scale import LogScale
 from transl2e.engine.registry import GAUSSIAN
 from transl2e.engine.shapes import Points, Shape
+from transl2e.engine.trees import Trees
+from transl2e.models.prediction.predictor import Predictor
+
+_TREES = "features", "cuts", "leaves", "level"
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,16 @@ class StoredModel:
     family: str = GAUSSIAN
     exposure: str | None = None
     dispersion: float = 0.0
+    remainder: Trees | None = None
+    scale: LogScale | None = None
+    unit: str | None = None
+    marks: dict[str, list[Value | None]] | None = None
+    """By column, the values that set the target apart. Formats 1 and 2 may not say."""
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        terms = self.intercept, self.coefficients, self.shapes, self.row_scale, self.remainder
+        return Predictor(self.encoding, *terms)
 
     def to_json(self) -> dict[str, Any]:
         scale = self.row_scale and {
@@ -35,7 +52,13 @@ class StoredModel:
             "trend": _shape_to_json(self.row_scale.trend),
             "shifts": [_shape_to_json(shift) for shift in self.row_scale.shifts],
             "doubt": float(self.row_scale.variance),
-            "reaches": [astuple(reach) for reach in self.row_scale.reaches],
+            "reaches": [[*vars(reach).values()] for reach in self.row_scale.reaches],
+            "level": self.row_scale.level_variance,
+            "bends": {str(j): each.tolist() for j, each in self.row_scale.bends.items()},
+            "correlation": float(self.row_scale.correlation),
+        }
+        trees = self.remainder and {
+            name: np.asarray(getattr(self.remainder, name)).tolist() for name in _TREES
         }
         return {
             "encoding": self.encoding.to_json(),
@@ -48,14 +71,20 @@ class StoredModel:
             "family": self.family,
             "exposure": self.exposure,
             "dispersion": self.dispersion,
+            "remainder": trees,
+            "scale": self.scale and {k: float(v) for k, v in asdict(self.scale).items()},
+            "unit": self.unit,
+            "marks": self.marks,
         }
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "StoredModel":
+    def from_json(
+        cls, stored: Mapping[str, Any], encoding: Encoding | None = None
+    ) -> "StoredModel":
         """Storage format 1 may lack all that follows `holdout_errors`."""
-        scale = stored.get("row_scale")
+        scale, trees, logs = (stored.get(name) for name in ("row_scale", "remainder", "scale"))
         return cls(
-            Encoding.from_json(stored["encoding"]),
+            encoding or Encoding.from_json(stored["encoding"]),
             stored["intercept"],
             np.array(stored["coefficients"], np.float64),
             np.array(stored["holdout_errors"], np.float64),
@@ -67,11 +96,24 @@ class StoredModel:
                 tuple(map(_shape_from_json, scale["shifts"])),
                 scale["doubt"],
                 tuple(Reach(*reach) for reach in scale["reaches"]),
+                scale.get("level"),
+                {int(j): np.array(each, np.float64) for j, each in scale.get("bends", {}).items()},
+                scale.get("correlation", 0.0),
             ),
             stored.get("centres", {}),
             stored.get("family", GAUSSIAN),
             stored.get("exposure"),
             stored.get("dispersion", 0.0),
+            trees
+            and Trees(
+                np.array(trees["features"], np.int64),
+                np.array(trees["cuts"], np.float64),
+                np.array(trees["leaves"], np.float64),
+                trees["level"],
+            ),
+            logs and LogScale(**logs),
+            stored.get("unit"),
+            stored.get("marks"),
         )
 
 

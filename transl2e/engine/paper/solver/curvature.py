@@ -8,7 +8,7 @@ the steps taken converges in a few passes over the rows.
 import numpy as np
 
 from transl2e.core.arrays import Floats, Ints
-from transl2e.engine.paper.compiled import helper
+from transl2e.engine.compiled import helper
 from transl2e.engine.paper.solver.passes import Spans, rows_of
 
 

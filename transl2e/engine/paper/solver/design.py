@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transl2e.core.arrays import Floats
+from transl2e.engine.compiled import address
 from transl2e.engine.options import Options
-from transl2e.engine.paper.compiled import address
 from transl2e.engine.paper.solver import passes
 from transl2e.engine.paper.solver.stacking import Stack, single_precision, stack_as
 from transl2e.engine.paper.structures.base import NORM, Penalty, PenaltyMaker, Units

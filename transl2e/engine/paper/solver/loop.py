@@ -8,7 +8,7 @@ keeps it only if F fell, and then takes one Newton step in log τ.
 import numpy as np
 
 from transl2e.core.arrays import Floats, Ints
-from transl2e.engine.paper.compiled import call, helper, kernel, step
+from transl2e.engine.compiled import call, helper, kernel, step
 from transl2e.engine.paper.solver import curvature, passes, precision, working_set
 from transl2e.engine.paper.solver.folds import Split
 from transl2e.engine.paper.solver.passes import Matrix

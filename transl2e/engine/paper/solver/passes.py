@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transl2e.core.arrays import Bools, Floats, Ints
-from transl2e.engine.paper.compiled import helper, kernel, step
+from transl2e.engine.compiled import helper, kernel, step
 
 Singles = NDArray[np.float32]
 Matrix = tuple[Singles, Floats]

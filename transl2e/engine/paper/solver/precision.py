@@ -11,7 +11,7 @@ The loss has no lower bound once a share b of the rows can be fitted exactly.
 import math
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.paper.compiled import helper
+from transl2e.engine.compiled import helper
 from transl2e.engine.paper.solver.passes import Subset, weigh
 
 BALANCE = 1 / math.sqrt(8)

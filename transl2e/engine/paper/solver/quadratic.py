@@ -3,7 +3,7 @@
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.paper.compiled import call, kernel
+from transl2e.engine.compiled import call, kernel
 from transl2e.engine.paper.solver import working_set
 from transl2e.engine.paper.structures.base import BLOCK, WEIGHT
 

@@ -8,7 +8,7 @@ independent, so a few sweeps are enough.
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.paper.compiled import kernel, step
+from transl2e.engine.compiled import kernel, step
 from transl2e.engine.paper.solver import loop, passes, precision
 from transl2e.engine.paper.solver.passes import Matrix, Singles
 from transl2e.engine.paper.structures.base import NORM, WEIGHT

@@ -1,7 +1,7 @@
 """The L2E loss of a fit on the rows that were held out of it."""
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.paper.compiled import helper
+from transl2e.engine.compiled import helper
 from transl2e.engine.paper.solver import passes, precision
 from transl2e.engine.paper.solver.passes import Subset
 

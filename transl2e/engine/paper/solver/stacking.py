@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transl2e.core.arrays import Floats, Ints
-from transl2e.engine.paper.compiled import kernel
+from transl2e.engine.compiled import kernel
 from transl2e.engine.paper.solver.passes import LANES
 from transl2e.engine.task import Rows, Task
 

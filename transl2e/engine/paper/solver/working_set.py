@@ -3,7 +3,7 @@
 import numpy as np
 
 from transl2e.core.arrays import Floats, Ints
-from transl2e.engine.paper.compiled import helper, kernel
+from transl2e.engine.compiled import helper, kernel
 from transl2e.engine.paper.structures.base import BLOCK, LOWER, NORM, WEIGHT
 
 _FEWEST_ADMITTED = 12

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transl2e.engine.paper.compiled import helper
+from transl2e.engine.compiled import helper
 from transl2e.engine.paper.structures.base import (
     BLOCK,
     NORM,

@@ -7,7 +7,7 @@ current slope, which always descends and stops only at a stationary point.
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.paper.compiled import helper
+from transl2e.engine.compiled import helper
 
 LASSO, MCP, SCAD = 0.0, 1.0, 2.0
 FAMILY, GAMMA, RIDGE = range(3)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from transl2e.core.arrays import Floats, Ints
-from transl2e.engine.paper.compiled import helper, kernel
+from transl2e.engine.compiled import helper, kernel
 from transl2e.engine.paper.solver.curvature import solve_in_place
 from transl2e.engine.paper.structures.base import LOWER, NORM, WEIGHT
 from transl2e.engine.paper.structures.penalties import FAMILY, GAMMA, RIDGE, cost, slope

@@ -6,7 +6,7 @@ column for another of the working set lowers the quadratic model.
 
 import numpy as np
 
-from transl2e.engine.paper.compiled import helper, kernel
+from transl2e.engine.compiled import helper, kernel
 from transl2e.engine.paper.structures.base import WEIGHT, Coordinates, Penalty, Structure, Units
 from transl2e.engine.spec import Bools, Floats, Ints, StructureSpec
 

@@ -19,7 +19,7 @@ _PREFIX = "kernels-"
 
 @cache
 def _folder_name() -> str:
-    engine, digest = Path(__file__).parents[1], hashlib.sha256()
+    engine, digest = Path(__file__).parent, hashlib.sha256()
     # An editor's lock file, such as `.#solver.py`, is not source and may be a dangling link.
     for path in sorted(engine.rglob("[!.]*.py")):
         digest.update(path.relative_to(engine).as_posix().encode())

@@ -17,7 +17,7 @@ from numba.core import event
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic, register_jitable
 
-from transl2e.engine.paper.kernel_cache import KernelCache
+from transl2e.engine.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

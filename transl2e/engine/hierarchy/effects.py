@@ -1,0 +1,91 @@
+"""Each cohort's own effects, and its rows' predictions, given the shared terms' posterior."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from transl2e.core.arrays import Floats
+from transl2e.engine.hierarchy.shrinkage import Posterior
+from transl2e.engine.hierarchy.summaries import GAIN, LEVEL, SLOPES, Summaries, Summary
+
+
+@dataclass(frozen=True)
+class Effects:
+    """(cohorts, effects). With D for the prior variance, the posterior has the mean D·score and
+    the variance D − D²·information. Neither of the two vanishes with D."""
+
+    score: Floats
+    information: Floats
+    overlap: Floats
+    """For each cohort, tr(B²), where B is its slopes' information times their prior variance."""
+
+
+def rough_root(posterior: Posterior) -> Floats:
+    """Variances need only single precision. Tiny entries would be subnormal there, and slow."""
+    root = posterior.root[:, posterior.variances > 0]
+    return np.where(np.abs(root) < 1e-15, 0, root).astype(np.float32)
+
+
+def spread_of(part: Summary, root: Floats) -> Floats:
+    """L⁻¹X times the root of β's covariance."""
+    flat = part.x.astype(np.float32).reshape(-1, len(root))
+    return np.asarray((flat @ root).reshape(*part.x.shape[:2], -1))
+
+
+def scores(summaries: Summaries, mean: Floats) -> Floats:
+    parts = (((p.y - p.x @ mean)[:, None] @ p.z)[:, 0] for p in summaries.parts)
+    return np.concatenate(list(parts))
+
+
+def coefficients(summaries: Summaries, mean: Floats, own: Floats) -> Floats:
+    """(cohorts, width): each cohort's on Φ, from β and its `own` effects."""
+    gains, shared = summaries.gains[:, None], summaries.own.shared
+    thetas = mean + gains * (mean - shared) + own[:, [GAIN]] * shared
+    thetas[:, summaries.own.slopes] += own[:, SLOPES]
+    return levelled(summaries, thetas, mean, own)
+
+
+def levelled(summaries: Summaries, thetas: Floats, mean: Floats, own: Floats) -> Floats:
+    """With the intercepts at which a cohort's gain and slopes add nothing to its mean row."""
+    moved = np.vecdot(summaries.centres[:, 1:], (thetas - mean)[:, 1:])
+    return np.column_stack([mean[0] + own[:, LEVEL] - moved, thetas[:, 1:]])
+
+
+def solve_cohorts(
+    summaries: Summaries, posterior: Posterior, at: Callable[[slice], Floats]
+) -> tuple[Effects, Floats, Floats]:
+    """The effects, and the posterior mean and variance `at` the Φ of every row."""
+    pool, root = summaries.basis.pool, rough_root(posterior)
+    score = scores(summaries, posterior.mean)
+    thetas = coefficients(summaries, posterior.mean, summaries.variances * score)
+    information, overlap = np.empty_like(score), np.empty(len(score))
+    fitted, variance = np.empty((2, pool.n))
+    for part in summaries.parts:
+        which, z, spread = part.block.cohorts, part.z, spread_of(part, root)
+        left = np.eye(z.shape[1]) - spread @ spread.mT
+        information[which] = np.einsum("kij,kij->kj", z, left @ z)
+        product = left @ (
+            (z[..., SLOPES] * summaries.variances[which, None, SLOPES]) @ z[..., SLOPES].mT
+        )
+        overlap[which] = np.einsum("kij,kji->k", product, product)
+
+        prior, centres = summaries.variances[which, None], summaries.centres[which, None]
+        gains = summaries.gains[which, None, None].astype(np.float32)
+        middle = summaries.own.columns(np.zeros(centres.shape[:2]), centres)
+        for piece in part.block.pieces:
+            rows = piece.padded(at(piece.rows))
+            columns = summaries.own.columns(rows[..., 0], rows)
+            columns -= middle
+            scaled = columns * prior
+            known = scaled @ z.mT
+            errors = (rows.astype(np.float32).reshape(-1, len(root)) @ root).reshape(
+                *rows.shape[:2], -1
+            )
+            errors *= 1 + gains
+            errors -= gains * (centres.astype(np.float32) @ root)
+            errors -= known.astype(np.float32) @ spread
+            unknown = np.vecdot(scaled, columns) - np.vecdot(known, known)
+            fitted[piece.rows] = piece.flat((rows @ thetas[which, :, None])[..., 0])
+            variance[piece.rows] = piece.flat(unknown.clip(0) + np.vecdot(errors, errors))
+    return Effects(score, information.clip(0), overlap), fitted, variance

@@ -1,0 +1,80 @@
+"""Whether a quantity is better fitted on a log scale, and where that scale's floor lies.
+
+The floor is sought from the data and is not taken to be zero, so that the response's origin
+changes nothing. A distant floor bends the scale only a little.
+"""
+
+import numpy as np
+
+from transl2e.core.arrays import Bools, Floats
+from transl2e.engine.hierarchy.rounds import Solution
+from transl2e.engine.log_scale import LogScale
+from transl2e.engine.scale import Spread
+
+_GAPS = np.geomspace(0.01, 3, 12)
+"""From the lowest clean response down to the floor, in distances from there to the median."""
+_A_ROW, _IN_ALL = 0.02, 10.0
+"""The log likelihood that the scale must gain, to be worth a second fit and a harder report."""
+_CLOSER, _WORSE_Z = 0.995, 3.0
+_FREEDOM, _MOST_ROWS = 5.0, 5000
+
+
+def held_out(solution: Solution, errors: Floats | None = None) -> Floats:
+    """Each row's η from the other rows."""
+    noise = solution.state.noise
+    errors = solution.predictions.errors if errors is None else errors
+    return noise.origin + noise.y_scale * (noise.working - errors)
+
+
+def _log_likelihood(errors: Floats) -> float:
+    """Of Student's t, at about the scale that suits them."""
+    size = np.median(np.abs(errors)) / 0.727 + 1e-300
+    return float(
+        -np.log(size) - (_FREEDOM + 1) / 2 * np.log1p((errors / size) ** 2 / _FREEDOM).mean()
+    )
+
+
+def proposed(solution: Solution) -> LogScale | None:
+    """The scale on which the errors of a fit to the response itself look likeliest."""
+    pool, clean = solution.basis.pool, np.flatnonzero(solution.state.noise.clean > 0.5)
+    if len(clean) < 2 or (spread := Spread.of(pool.y[clean])).tied:
+        return None
+    low, high = float(pool.y[clean].min()), float(pool.y[clean].max())
+    rows = clean[:: len(clean) // _MOST_ROWS + 1]
+    y, predicted = pool.y[rows], held_out(solution)[rows].clip(low, high)
+    scales = [
+        LogScale(low - gap * (spread.centre - low), float(pool.y[clean].mean()), low, high)
+        for gap in _GAPS.tolist()
+    ]
+    plain = _log_likelihood(y - predicted)
+    gains = [
+        _log_likelihood(each.eta(y) - each.eta(predicted)) - np.log(each.slope(y)).mean() - plain
+        for each in scales
+    ]
+    return scales[int(np.argmax(gains))] if max(gains) > max(_A_ROW, _IN_ALL / len(clean)) else None
+
+
+def smearing(scale: LogScale, y: Floats, eta: Floats, clean: Bools) -> float:
+    """The shift in η at which the clean rows' predictions add up to their responses."""
+    ratio = clean @ (y - scale.floor).clip(0) / (clean @ (scale.value(eta) - scale.floor).clip(0))
+    return float((scale.centre - scale.floor) * np.log(ratio))
+
+
+def compare(logged: Solution, plain: Solution) -> tuple[bool, Bools]:
+    """Whether the log scale is better, and the cohorts for which it is clearly worse.
+
+    Skewed noise alone makes a log scale likely, and that would bend effects which add. So its means
+    must also come closer to the clean rows: to the bulk of them, or to all but the very worst.
+    """
+    pool, noise, other = plain.basis.pool, logged.state.noise, plain.state.noise
+    assert noise.scale is not None
+    y, eta, clean = pool.y, held_out(logged), 1.0 * (np.minimum(noise.clean, other.clean) > 0.5)
+    means = noise.scale.value(eta + smearing(noise.scale, y, eta, noise.clean > 0.5))
+    plain_means = (
+        held_out(plain) + (other.y_scale * other.mean_shifts(plain.predictions.errors))[pool.cohort]
+    )
+    squares = clean * (y - np.array([means, plain_means])) ** 2 / other.variances[pool.cohort]
+    capped = np.minimum(squares[..., None], np.quantile(squares[1], [0.9, 0.995]))
+    better = (capped[0].sum(axis=0) < _CLOSER * capped[1].sum(axis=0)).any()
+    losses = capped[0, :, 1] - capped[1, :, 1]
+    return bool(better), pool.totals(losses) > _WORSE_Z * np.sqrt(pool.totals(losses**2))

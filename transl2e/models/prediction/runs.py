@@ -1,0 +1,89 @@
+"""Rows that one set of terms predicts, and their way back to the response's own units."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from transl2e.core.arrays import Floats, Ints
+from transl2e.design.response import INVERSES
+from transl2e.engine.families import FAMILIES
+from transl2e.engine.families.base import Family
+from transl2e.engine.intervals import half_width
+from transl2e.engine.population import UNSEEN, runs
+from transl2e.models.prediction.inputs import Cells
+from transl2e.models.prediction.roster import Roster
+from transl2e.models.prediction.stored import StoredModel
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What was read of the rows that were sent."""
+
+    cells: Cells
+    count: int
+    offsets: Floats | None = None
+    cohorts: Ints | None = None
+
+    def take(self, rows: Ints) -> "Rows":
+        if len(rows) == self.count:
+            return self
+        offsets = None if self.offsets is None else self.offsets[rows]
+        cohorts = None if self.cohorts is None else self.cohorts[rows]
+        return Rows({k: v[rows] for k, v in self.cells.items()}, len(rows), offsets, cohorts)
+
+
+@dataclass(frozen=True)
+class Run:
+    places: Ints | slice
+    """Among all the rows."""
+    rows: Rows
+    model: StoredModel
+    transform: str
+    reliance: Floats | None = None
+    """For rows that share the population's terms: see `Departures`."""
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.model.family]
+
+    @cached_property
+    def terms(self) -> Floats:
+        return self.model.predictor.predict(self.rows.cells, self.rows.count)
+
+    @property
+    def eta(self) -> Floats:
+        return self.terms if self.rows.offsets is None else self.terms + self.rows.offsets
+
+    def value(self, eta: Floats) -> Floats:
+        """A quantity's, without any noise."""
+        plain = self.model.scale.value(eta) if self.model.scale else eta
+        return np.asarray(INVERSES.get(self.transform, np.asarray)(plain))
+
+    @cached_property
+    def predictions(self) -> Floats:
+        if not self.family.linear:
+            return self.family.mean(self.eta)
+        return self.value(self.eta + self.model.scale.smearing if self.model.scale else self.eta)
+
+    def interval(self, level: float) -> tuple[Floats, Floats]:
+        scales, eta = self.model.predictor.scales(self.rows.cells, self.terms), self.eta
+        if not self.family.linear:
+            se = np.broadcast_to(scales, eta.shape)
+            return self.family.interval(eta, se, self.model.dispersion, level)
+        width = half_width(self.model.holdout_errors, level)[0] * scales
+        # On a learned scale the mean lies above the middle, and a narrow interval must hold it.
+        lower, upper = self.value(eta - width), self.value(eta + width)
+        return np.minimum(lower, self.predictions), np.maximum(upper, self.predictions)
+
+
+def runs_of(rows: Rows, whole: StoredModel, roster: Roster | None, transform: str) -> Iterator[Run]:
+    if roster is None or rows.cohorts is None:
+        yield Run(slice(None), rows, whole, transform)
+        return
+    cohorts = np.maximum(rows.cohorts, UNSEEN)
+    for places, k in runs(cohorts, roster.apart, 4 * whole.encoding.width):
+        model = roster.model(cohorts[places] if k is None else k)
+        reliance = roster.departures.reliance[cohorts[places]] if k is None else None
+        yield Run(places, rows.take(places), model, transform, reliance)
