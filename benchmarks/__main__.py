@@ -7,7 +7,7 @@ from dataclasses import astuple
 
 from threadpoolctl import threadpool_info
 
-from benchmarks import commands, engine, hierarchy, service
+from benchmarks import cohorts, commands, engine, hierarchy, service
 from transl2e.engine.fit import warm_up
 
 SECTIONS = {
@@ -18,6 +18,7 @@ SECTIONS = {
     "structures": engine.structures,
     "auto": hierarchy.real_tables,
     "growth": hierarchy.growth,
+    "cohorts": cohorts.cohorts,
     "latency": service.latency,
     "predictions": service.predictions,
     "files": service.files,

@@ -10,16 +10,16 @@ from transl2e.design.columns.matrices import design_matrices
 from transl2e.design.holdout import held_parts, training_rows
 from transl2e.design.plan import Plan
 from transl2e.engine.families.base import Family
+from transl2e.engine.quick_fit import quick_fit
 from transl2e.engine.registry import METHODS
 from transl2e.engine.scale import Spread
-from transl2e.engine.spec import MIN_TARGET_ROWS, Cohort, Options, Response
+from transl2e.engine.spec import MIN_TARGET_ROWS, Options, Response
 from transl2e.models.running import fit_arrays, fit_every_cohort, predict_cohorts
 
 WILD_Z = 5.0
-_FITTED_ALONE, _ROWS_A_FIT = 5, 1000
+_FITTED_ALONE, _ROWS_A_FIT = 2, 2500
 """So many of the largest cohorts are fitted alone, and one more for each so many rows. To fit them
-all would take many times as long as the model itself."""
-_RIDGES = np.append(np.geomspace(1e-3, 30, 10), 1e12)[:, None]
+all would take many times as long as the model itself, so a quick regression serves the rest."""
 
 
 def predict_held_out(plan: Plan, held: Bools, method: str, options: Options) -> Floats:
@@ -62,30 +62,10 @@ def _of_every_cohort(
         pair = np.full((2, len(x)), usual)
         if (cohort := cohorts.get(name)) is not None:
             kept = cohort.take(clean[name]) if clean[name].any() else cohort
-            pair[:] = level = family.level(kept.response)
+            pair[:] = family.level(kept.response)
             if name in largest and cohort.n_units >= MIN_TARGET_ROWS:
                 pair[0] = fit_arrays(replace(arrays, cohorts=[cohort]), method, options).predict(x)
             elif len(kept.y) >= MIN_TARGET_ROWS:
-                pair[0] += _ridge(kept, level, family, x)
+                pair[0] = quick_fit(kept, family, found.whole.scale, x)
         pairs.append(pair)
     return np.vstack([predict_cohorts(found, matrices), np.hstack(pairs)])
-
-
-def _ridge(cohort: Cohort, level: float, family: Family, new: Floats) -> Floats:
-    """What a ridge regression adds to the level, tuned by leaving rows out. Under a link it is one
-    step of Newton's method."""
-    means = family.mean(level + cohort.offsets)
-    root = family.slope(means) / np.sqrt(family.variance(means))
-    y, weights = (cohort.y - means) / np.sqrt(family.variance(means)), root**2 / (root @ root)
-    centre = weights @ cohort.x
-    spread = np.where(
-        np.ptp(cohort.x, axis=0) > 0, np.sqrt(weights @ (cohort.x - centre) ** 2), np.inf
-    )
-    x = root[:, None] * (cohort.x - centre) / spread
-    if not np.isfinite(x).all():
-        return np.zeros(len(new))
-    u, s, vt = np.linalg.svd(x, full_matrices=False)
-    gains, along = s / (s**2 + _RIDGES * (root @ root)), y @ u
-    left = (y - gains * s * along @ u.T) / (1 - weights - gains * s @ (u**2).T)
-    best = np.argmin(np.nan_to_num(np.sum(left**2, axis=1), nan=np.inf))
-    return np.asarray((new - centre) / spread @ (gains[best] * along @ vt))

@@ -11,7 +11,7 @@ from transl2e.reports.wording import brief
 from transl2e.schemas.models import CurveBand, Interaction, InteractionAxis, Model
 
 _MOST_KNOTS, _MOST_ACROSS, _MOST_DOWN = 5, 5, 8
-_LONG_TAIL = 0.75
+_LONG_TAIL, _FEW_VALUES = 0.75, 8
 SHADES = 4
 """Of each colour, as in report.css."""
 
@@ -73,7 +73,7 @@ def _body(knots: Floats, ticks: Floats) -> tuple[float, float]:
     """The axis's ends. A tail is cut short if a twentieth of the rows would take much of it."""
     low, high = np.quantile(ticks, [0.05, 0.95]).tolist()
     first, last, span = float(knots[0]), float(knots[-1]), high - low
-    if not (span > 0 and first < high and low < last):
+    if len(np.unique(ticks)) < _FEW_VALUES or not (span > 0 and first < high and low < last):
         return first, last
     return (
         low - span / 4 if low - first > _LONG_TAIL * span else first,

@@ -148,7 +148,7 @@ def test_alone_on_many_clean_rows_its_errors_are_those_of_least_squares(method):
 @pytest.mark.parametrize("method", ["auto", "trans_l2e_plus"])
 def test_coefficient_intervals_cover_when_the_sources_differ(method):
     truth, covered = sparse_truth(), []
-    for seed in range(40):
+    for seed in range(120):
         found = fit(*family(truth, seed, shift=0.3), method=method).uncertainty
         covered.append(np.abs(found.unshrunk - truth) <= 1.96 * found.se)
     assert np.mean(covered, axis=0)[:3].mean() >= 0.88
