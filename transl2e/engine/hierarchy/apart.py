@@ -11,6 +11,7 @@ from transl2e.engine.hierarchy.effects import coefficients
 from transl2e.engine.hierarchy.rounds import Solution
 from transl2e.engine.hierarchy.summaries import GAIN, SLOPES
 from transl2e.engine.hierarchy.variation import FAR, SUPPORT
+from transl2e.engine.intervals import normal_reach
 from transl2e.engine.priors import ODD_GAIN
 from transl2e.engine.terms.lines import Components
 
@@ -18,6 +19,7 @@ _FEWEST_ROWS, _MOST_TRIED = 12, 8
 _VISIBLE, _SPARE = 6.0, 2.0
 """The χ² at which a cohort's own rows would show an effect, and the parameters that it may spend
 beyond its count of those."""
+_FALSE_ALARM, _FEWEST_OTHERS = 0.1, 2.0
 _NOISY, _REVERSED_Z = 3.0, 3.0
 _NEARLY, _FLATTERY, _PLAINLY = 1.15, 12.0, 0.25
 """Alone, a cohort may have the first share of the joint fit's held-out squared error, less the
@@ -32,6 +34,21 @@ def unlike(solution: Solution) -> Bools:
     variation = solution.state.variation
     far = (variation.slopes > FAR * np.median(variation.expected)) & (variation.support > SUPPORT)
     return np.asarray(far | (variation.gains > variation.gain + ODD_GAIN / 4))
+
+
+def stand_out(slopes: Floats, variances: Floats) -> Bools:
+    """The cohorts with a slope far beyond the spread of the others'. One of a few cohorts widens
+    the model's own spread enough to hide in it. Both arrays are (features, cohorts)."""
+    squares = (slopes - slopes.mean(axis=1, keepdims=True)) ** 2
+    spread = np.mean(squares + variances, axis=1, keepdims=True) + 1e-300
+    learned = (1 - variances / spread).clip(1e-9)
+    others = learned.sum(axis=1, keepdims=True) - learned
+    theirs = (squares.sum(axis=1, keepdims=True) - squares) / (others + 1e-9)
+    bar = normal_reach(1 - _FALSE_ALARM / (learned.sum() + 1)) ** 2
+    # Student's t, for a spread from so few.
+    bar = others * np.expm1(bar / np.maximum(others - 0.5, 0.5))
+    far = squares / learned > bar * (variances + learned * theirs)
+    return np.asarray((far & (others > _FEWEST_OTHERS) & (learned > 0.5)).any(axis=0))
 
 
 def opposed(solution: Solution) -> Bools:

@@ -8,6 +8,7 @@ import numpy as np
 from transl2e.core.arrays import Floats, Ints
 from transl2e.engine.families.gaussian import CAP, log_variance
 from transl2e.engine.hierarchy.rounds import Solution
+from transl2e.engine.hierarchy.summaries import LEVEL
 from transl2e.engine.hierarchy.uncertainty import Errors
 from transl2e.engine.shapes import Points, Shape
 from transl2e.engine.terms.additive import tabulated
@@ -19,7 +20,7 @@ _MOST_COLUMNS, _COLUMN_MODES, _TREND_MODES = 4, 2, 3
 _ODDS = 3.0
 """The log odds at which a column is taken to change the noise."""
 _MOST_ERRORS = 2000
-_INFLATION = 1.5
+_INFLATION = 1.25
 """The posterior takes its variances and its choice of terms as known, though they were learned from
 the same rows. On real tables, a new row's terms are about this much less sure than it says."""
 _PULL = 40
@@ -127,7 +128,9 @@ def reaches(
     middles = levels + _INFLATION * (rest - distance).clip(0)
 
     # A new cohort differs from the model as the known ones do, which are few and were fitted.
-    few = (count + 1) / max(count - 1, 1)
+    # The second factor widens a normal interval to Student's, for a variance from so many of them.
+    learned = solution.summaries.variances[:, LEVEL] * solution.effects.information[:, LEVEL]
+    few = (count + 1) / max(count - 1, 1) * (1 + 1.85 / max(learned @ learned - 1, 1))
     weight = noise.clean / np.sqrt(pool.sizes[pool.cohort]) + 1e-12
     unsure = np.average(rest[pool.cohort] + levels[pool.cohort], weights=weight)
     whole = few * np.average(missed**2, weights=weight) + unsure
@@ -141,9 +144,10 @@ def reaches(
     for shape in curves:
         rise = np.ptp(shape.values) / noise.y_scale / np.ptp(pool.x[:, shape.curved])
         outer[used == shape.curved] += rise**2
+    others = [max(whole - usual, level), few * found.middles[-1]]
     return Reaches(
-        np.append(levels, [level, found.middles[-1]]),
-        np.append(middles, [max(whole - usual, level), found.middles[-1]]),
+        np.append(levels, others),
+        np.append(middles, others),
         np.column_stack([centres, np.zeros((len(used), 2))]),
         np.column_stack([inner, new, shared]),
         _INFLATION * outer,

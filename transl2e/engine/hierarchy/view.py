@@ -7,7 +7,7 @@ import numpy as np
 
 from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy import newcomers, rescaling
-from transl2e.engine.hierarchy.apart import unlike
+from transl2e.engine.hierarchy.apart import stand_out, unlike
 from transl2e.engine.hierarchy.borrowing import borrowing
 from transl2e.engine.hierarchy.effects import coefficients, levelled
 from transl2e.engine.hierarchy.remainder import boost
@@ -122,7 +122,8 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
         found.effects,
         precisions[:_NEW],
         noise.y_scale * np.sqrt(found.levels),
-        unlike(solution),
+        unlike(solution)
+        | stand_out(terms.slopes[used, :_NEW] / noise.y_scale, found.slopes[used, :-1]),
         borrowing(solution),
     )
 

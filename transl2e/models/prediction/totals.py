@@ -174,13 +174,16 @@ def _moments(run: Run, scale: RowScale) -> tuple[Floats, Floats, Floats]:
     # The held-out errors, either way up, stand for the noise.
     bins = np.array_split(model.holdout_errors**2, min(_NODES, len(model.holdout_errors)))
     nodes = np.sqrt([each.mean() for each in bins])
-    shifts = np.append(nodes, -nodes)[:, None] * sizes
-    if model.scale is None and run.transform == "none":
-        return means, np.mean(shifts**2, axis=0) + 0 * means, np.ones(len(means))
-    values = run.value(run.eta + shifts)
-    slopes = np.mean(values * shifts, axis=0) / (np.mean(shifts**2, axis=0) + 1e-300)
-    # Under a transform a prediction is a typical value, and those do not add up to the total.
-    return means if run.transform == "none" else values.mean(axis=0), values.var(axis=0), slopes
+    noise, slopes = np.mean(nodes**2) * sizes**2 + 0 * means, np.ones(len(means))
+    if model.scale or run.transform != "none":
+        shifts = np.append(nodes, -nodes)[:, None] * model.predictor.scales(
+            run.rows.cells, run.terms
+        )
+        values = run.value(run.eta + shifts)
+        slopes = values.std(axis=0) / (shifts.std(axis=0) + 1e-300)
+        # Under a transform a prediction is a typical value, and those do not add up to the total.
+        means = means if run.transform == "none" else values.mean(axis=0)
+    return means, noise * slopes**2, slopes
 
 
 def _floor(run: Run) -> float:
