@@ -120,3 +120,10 @@ def test_useless_sources_never_hurt(kinds):
         errors.append([sample.error(each.coefficients) for each in fits])
     together, alone = np.mean(errors, axis=0)
     assert together <= 1.1 * alone
+
+
+def test_a_column_that_only_one_cohort_recorded_is_used_there():
+    world = World(small=0, large=4, new=0)
+    table = world.table.assign(price=world.table.price.where(world.table.store == "large 2"))
+    (price,) = (c for c in fitted(table).effects(cohort="large 2").columns if c.column == "price")
+    assert price.terms[0].estimate == pytest.approx(-1 - world.slopes[2], abs=0.35)

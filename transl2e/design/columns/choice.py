@@ -29,7 +29,7 @@ _REASONS = {
     "identifier_column": "it looks like an identifier",
 }
 _REMEDY = "To use it all the same, name it in `features`, or fit `auto` with `missing` at `impute`"
-_MOST_NAMED = 50
+_MOST_NAMED, _FEWEST_RECORDED = 50, 30
 _LEAK_CORRELATION = 0.999
 _LEAK_ROWS = 2_000
 
@@ -70,10 +70,12 @@ def choose_features(
     """The target's columns that can help, in an order that no file's layout affects.
 
     With `partial`, a column need not have been recorded in every source. With `every`, all the
-    cohorts together are the target.
+    cohorts together are a target, and so is each one that is large enough to learn an effect from.
     """
     cohorts = Cohorts(parts)
-    target, own = cohorts.target, slice(None) if every else cohorts.spans[0]
+    target, own = cohorts.target, cohorts.spans[:1]
+    if every:
+        own = [slice(None), *(s for s in cohorts.spans if s.stop - s.start >= _FEWEST_RECORDED)]
     unwanted = {column.name for name in leave_out if (column := target.find(name))}
     kept = set(named_features(parts, list({target.require(name).name: None for name in keep})))
     candidates = [column for column in target.columns if column.name not in unwanted]
@@ -100,14 +102,14 @@ def choose_features(
 
 
 def _reason(
-    variable: Variable, cohorts: Cohorts, rows: slice, *, partial: bool
+    variable: Variable, cohorts: Cohorts, targets: list[slice], *, partial: bool
 ) -> tuple[str, str] | None:
     """The code of the warning that leaves the column out, and its words."""
     if not partial and (tables := cohorts.lacking(variable.name)):
         sources = quote_all(sorted(table.name for table in tables))
         return "missing_column", f"it is not in the source {sources}. {_REMEDY}"
-    code = _flaw(variable, cohorts, rows, partial=partial)
-    if code == "mostly_missing_column" and _flaw(variable, cohorts, rows, partial=True) is None:
+    code = _flaw(variable, cohorts, targets, partial=partial)
+    if code == "mostly_missing_column" and _flaw(variable, cohorts, targets, partial=True) is None:
         return code, f"{_REASONS[code]}, though the target has it. {_REMEDY}"
     return None if code is None else (code, _REASONS[code])
 
@@ -129,7 +131,9 @@ def _left_out(code: str, reason: str, names: list[str]) -> Notice:
     return Notice(code, f"Each of {quote_all(names, _MOST_NAMED)} was left out: {reason}.")
 
 
-def _flaw(variable: Variable, cohorts: Cohorts, rows: slice, *, partial: bool) -> str | None:
+def _flaw(
+    variable: Variable, cohorts: Cohorts, targets: list[slice], *, partial: bool
+) -> str | None:
     if variable.type == "date":
         return "date_column"
     usual = variable.type == "number" and variable.complete and not named_as_identifier(variable)
@@ -142,10 +146,10 @@ def _flaw(variable: Variable, cohorts: Cohorts, rows: slice, *, partial: bool) -
         values = variable.numbers(checked=False)
     if not variable.complete:
         missing = np.isnan(values)
-        own = missing[rows]
+        least = min(missing[rows].mean() for rows in targets)
         # Sources that never recorded the column do not count against a target that did.
-        sparse = 2 * missing.sum() > len(values) and not (partial and 2 * own.sum() <= len(own))
-        if sparse or own.all():
+        sparse = 2 * missing.sum() > len(values) and not (partial and least <= 0.5)
+        if sparse or least == 1:
             return "mostly_missing_column"
         values = values[~missing]
     if not len(values) or (np.isfinite(values[0]) and (values == values[0]).all()):
