@@ -16,7 +16,7 @@ from transl2e.engine.paper.penalised import MOST_FEATURES
 from transl2e.engine.task import Task
 from transl2e.engine.terms import BENDS
 from transl2e.engine.terms.base import Basis, Residuals, Term
-from transl2e.engine.terms.lines import Line, every_line, first_terms
+from transl2e.engine.terms.lines import Components, Line, every_line, first_terms
 
 _UPDATES = 3
 """Of the shared terms' variances in a round. They need no pass over the rows."""
@@ -100,12 +100,14 @@ def finish(task: Task, state: State) -> tuple[Solution, Wider]:
     """The model without its doubtful terms, and the one that intervals are taken from."""
     wider = _summaries(task, state, state.variation.for_intervals())
     basis = solve_shared(state.basis, wider.together, _UPDATES)[0]
-    gone = dispensable(basis, wider.together)
+    # A yes or a count says so little that most lines which seem absent are only faint.
+    thin = task.family.linear or bool(basis.of_kind(Components))
+    gone = dispensable(basis, wider.together, lines=thin)
     # A bend that was dropped is nearly a line itself, and would widen that line's interval.
     lines = (replace(t, variance=0.0) if t in gone and t.bend else t for t in basis.terms)
     posterior = solve_shared(basis.with_terms(lines), wider.together, 0)[1]
     kept = basis.with_terms(term.dropped() if term in gone else term for term in basis.terms)
-    variation = state.variation.sparse() if is_sparse(basis) else state.variation
+    variation = state.variation.sparse() if thin and is_sparse(basis) else state.variation
     return solve(task, replace(state, basis=kept, variation=variation), 0), Wider(wider, posterior)
 
 

@@ -55,11 +55,12 @@ def is_sparse(basis: Basis) -> bool:
     return 2 * sum(line.inclusion >= 0.5 for line in lines) < len(lines)
 
 
-def dispensable(basis: Basis, likelihood: Quadratic) -> list[Term]:
+def dispensable(basis: Basis, likelihood: Quadratic, *, lines: bool) -> list[Term]:
     """The terms that are probably absent, least likely first, until they would be missed."""
-    sparse, shrinkage = is_sparse(basis), shrinkage_of(basis, likelihood)
+    sparse, shrinkage = lines and is_sparse(basis), shrinkage_of(basis, likelihood)
     bar, budget = (SPARSE_BAR, SPARSE_BUDGET) if sparse else (BAR, BUDGET)
     absent = (t for t in basis.terms if t.inclusion < bar and not isinstance(t, Components))
+    absent = (term for term in absent if lines or term.bend)
     doubtful = [*sorted(absent, key=lambda t: t.inclusion), *basis.of_kind(Components) * sparse]
     if not doubtful:
         return []
