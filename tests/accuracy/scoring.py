@@ -18,6 +18,7 @@ def predictions(kind, train, new, **parameters):
     x = train.drop(columns="y")
     text = {name: "text" for name in x if x[name].dtype.kind not in "fiub"}
     parameters |= {"cohort": "cohort", "column_types": text, "options": {"validate": False}}
+    parameters = {name: value for name, value in parameters.items() if value is not None}
     if kind == "binary":
         return TransL2EClassifier(**parameters).fit(x, train.y).predict_proba(new)[:, 1]
     family = "poisson" if kind == "count" else "gaussian"
@@ -35,3 +36,13 @@ def one_target(name, kind, *, spoil=False):
     peers = pd.read_csv(folder / "peers.csv", dtype={"target": str}, keep_default_na=False)
     ridge = peers.set_index(["table", "target"]).pooled_ridge[ours.index]
     return float(np.exp(np.log(ours / ridge).mean()))
+
+
+def every_cohort(name):
+    """The loss over pooled ridge's in the cohorts that were seen, and then in any that were not."""
+    scorer = script("cohorts")
+    (case,) = scorer.splits(only=[name])
+    found = predictions(case.kind, case.train, case.new, exposure=case.about.get("exposure"))
+    ours = scorer.measure(case, found)
+    peers = pd.read_csv(shared_file("cohorts/peers.csv"), index_col=["table", "cohorts"])
+    return (ours / peers.pooled_ridge[ours.index]).tolist()

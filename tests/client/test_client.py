@@ -148,3 +148,20 @@ def test_the_keyword_types_are_those_of_todays_requests():
 def test_the_client_loads_none_of_the_service():
     check = "import sys, transl2e.client; assert not {'app', 'polars', 'numpy'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_a_model_of_every_cohort(api):
+    data = api.upload(sites((7, 12, 300)))
+    model = api.fit(cohorts=data.split_by("site"), response="y")
+    assert api.fit(data.split_by("site"), response="y").coefficients == model.coefficients
+    assert [(each.name, each.n_rows) for each in api.cohorts(model.id)] == [
+        ("7", 40),
+        ("12", 40),
+        ("300", 40),
+    ]
+    assert api.selection(model, cohort=12).target.name == "12"
+    assert api.quality(model, cohort=12).n_rows <= 40 < api.quality(model).n_rows
+    assert api.effects(model, cohort=12) != api.effects(model)
+    assert "read from a model of every cohort" in api.report(model, cohort=12)
+    groups = api.predict(model, data, aggregate="mean", by="site").groups
+    assert [each.group for each in groups] == ["7", "12", "300"]

@@ -127,3 +127,10 @@ def test_a_column_that_only_one_cohort_recorded_is_used_there():
     table = world.table.assign(price=world.table.price.where(world.table.store == "large 2"))
     (price,) = (c for c in fitted(table).effects(cohort="large 2").columns if c.column == "price")
     assert price.terms[0].estimate == pytest.approx(-1 - world.slopes[2], abs=0.35)
+
+
+@pytest.mark.parametrize("seed", range(1000, 1006))
+def test_sources_that_are_half_wrong_are_all_cleaned(seed):
+    sample = simulate(Design(source_outliers=0.5), seed)
+    sources = fit(sample.target, sample.sources, method="auto").sources
+    assert [each.outlier.mean() for each in sources] == pytest.approx([0.5] * 5, abs=0.03)

@@ -68,6 +68,25 @@ def test_with_no_server_the_model_stays_in_the_database(database_url, make_clien
 
 
 class TestAgainstAService:
+    def test_every_cohort_from_a_fit_to_totals(self, remote):
+        done = remote("fit", *BY_SITE[:-2], "--alias", "all")
+        assert (done.returncode, done.stderr) == (0, "")
+        assert "that of each cohort alone" in done.stdout
+        assert re.search(r"^east +40 ", done.stdout, re.MULTILINE)
+        assert len(answer(remote("show", "all", "--json"))["cohorts"]) == 3
+        one = remote("show", "all", "--cohort", "east", "--report", "east.html")
+        assert "of the target's 40 rows" in one.stdout
+        assert "'north'" in remote("show", "all", "--cohort", "south").stderr
+
+        cohort(4, site=["east", "=1+1, or so"] * 2).to_csv("new.csv", index=False)
+        flags = "--aggregate", "sum", "--by", "site", "--level", "0.9"
+        done = remote("predict", "all", "new.csv", *flags, "--output", "totals.csv")
+        assert "the model was not trained with" in done.stderr
+        totals = pd.read_csv("totals.csv").set_index("group")
+        assert totals.n_rows.to_dict() == {"'=1+1, or so": 2, "east": 2}
+        assert totals.estimate.between(totals.lower, totals.upper).all()
+        assert re.search(r"east +2 ", remote("predict", "all", "new.csv", *flags).stdout)
+
     def test_a_workbook_with_csv_sources(self, remote):
         with pd.ExcelWriter("mine.xlsx", engine="xlsxwriter") as book:
             pd.DataFrame({"note": ["none", "here"]}).to_excel(book, sheet_name="About", index=False)

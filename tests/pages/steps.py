@@ -50,6 +50,7 @@ def ask(page, response, cohort=None, target=None):
     page.get_by_label("Column to predict").select_option(response)
     if cohort:
         page.get_by_label("Column that names the groups").select_option(cohort)
+    if target:
         page.get_by_label("Your group").select_option(target)
 
 

@@ -46,18 +46,29 @@ def test_the_manual_leads_from_a_terminal_to_predictions(browser, deployment, tm
         with os.fdopen(ours) as terminal:
             (address,) = re.findall(r"Open (\S+) in a browser", terminal.readline())
         with opened(browser, address) as page:
-            steps.drop_file(page, tmp_path / "data" / "sites.csv")
-            ask(page, "y", "site", "target")
-            submit(page)
-            assert "borrowing" in report(page).lower()
+            steps.drop_file(page, tmp_path / "data" / "clinics.csv")
+            ask(page, "pressure", "clinic")
+            assert (
+                page.get_by_label("Your group").locator(":checked").inner_text() == "All the groups"
+            )
+            assert submit(page)["cohorts"]["split_by"] == "clinic"
+            assert "Borrowing helped" in report(page)
+            page.get_by_label("Read the report for").select_option("clinic 7")
+            assert "the clinic clinic 7" in report(page)
+            assert b"as a target of" in steps.download(page, "Download the report")
             page.get_by_role("link", name="Predict for a new file").click()
-            steps.drop_file(page, tmp_path / "data" / "new.csv")
+            steps.drop_file(page, tmp_path / "data" / "patients.csv")
             head, *rows = steps.predictions(page)
+            assert "'clinic 31'" in page.inner_text("main")
+            page.get_by_text("Totals and means").click()
+            totals = steps.download(page, "Download the totals").decode("utf-8-sig").splitlines()
     finally:
         server.kill()
         server.wait()
-    assert head[-3:] == ["Predicted y", "Low (90%)", "High (90%)"]
-    assert len(rows) == len(pd.read_csv(tmp_path / "data" / "new.csv"))
+    assert head[-3:] == ["Predicted pressure", "Low (90%)", "High (90%)"]
+    assert len(rows) == len(pd.read_csv(tmp_path / "data" / "patients.csv"))
+    first = sum(float(row[-3]) for row in rows if row[0] == "clinic 1")
+    assert (len(totals), float(totals[1].split(",")[2])) == (5, pytest.approx(first))
 
 
 def test_hostile_names_stay_text_from_the_table_to_the_spreadsheet(browser, url, shared_server):

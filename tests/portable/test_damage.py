@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from tests.clinics import COLUMNS, clinics
+from tests.cohorts.stores import FEATURES, World
 from transl2e import InvalidInput, TransL2ERegressor, load
 from transl2e.models.packing import FORMAT_VERSION
 from transl2e.portable.privacy import without_rows
@@ -131,3 +132,29 @@ def test_any_change_is_refused_or_leaves_a_model_that_works(content):
         model.effects(0.999), model.selection()
         loaded += 1
     assert 20 < loaded < 150
+
+
+@pytest.mark.parametrize("line", [False, True], ids=["trees and a scale", "models apart"])
+def test_so_is_any_change_to_a_model_of_every_cohort(tmp_path, line):
+    table = World(small=3, large=14, new=0, kind="multiplied").table
+    table.y *= 1 + 0.5 * ((table.price > 0) ^ (table["size"] > 0) ^ table.promo)
+    model = TransL2ERegressor("store", structure={"kind": "mcp" if line else "lasso"})
+    model.fit(table[["store", *FEATURES]], table.y).save(path := tmp_path / "model.json")
+    content, rng = path.read_bytes(), random.Random(0)
+    sections = json.loads(content)["sections"]
+    terms = sections["predictor"]
+    assert sections["departures"]["apart"] if line else terms["remainder"] and terms["scale"]
+    new = ("departures", "cohorts", "predictor")
+    every = [("sections", name, *rest) for name in new for rest in places(sections[name])]
+    values = [GONE, None, True, -1, 0, 7, 2**70, 0.5, -1e308, "", "x", [], [[1]], {}, {"a": 1}]
+    loaded = 0
+    for place in rng.sample(every, 150):
+        try:
+            model = load(changed(content, place, rng.choice(values)))
+            assert np.isfinite(model.predict_interval(table[::20])).all(), place
+        except InvalidInput:
+            continue
+        for name in "large 0", "large 1":
+            model.effects(cohort=name), model.selection(cohort=name), model.cohorts()
+        loaded += 1
+    assert 5 < loaded < 75

@@ -129,3 +129,23 @@ def test_a_comparison(browser, shared_server):
     job = http.finish(http.post("/v1/comparisons", json=request))
     text = check_page(browser, f"{shared_server.url}/v1/comparisons/{job['comparison_id']}/report")
     assert all(name in text for name in NAMES)
+
+
+@pytest.mark.parametrize("count", [5, 2000])
+def test_the_cohorts_stay_readable(browser, shared_server, count):
+    http, rng = shared_server.http, np.random.default_rng(0)
+    names = [MARKUP, LONG, *(f"clinic {k}" for k in range(count - 2))]
+    k = np.repeat(np.arange(count), [200, 200, *[max(3, 400 // count)] * (count - 2)])
+    x, income = rng.standard_normal(len(k)), rng.lognormal(0, 1.5, len(k))
+    y = np.where(k, 2, -2) * x + np.log1p(income) + rng.normal(0, 1, count)[k]
+    table = pd.DataFrame({"site": np.take(names, k), "x": x, "income": income})
+    dataset = upload(http, table.assign(y=y + rng.normal(0, 0.3, len(k))))
+    request = {"cohorts": {"dataset": dataset, "split_by": "site"}, "response": "y"}
+    path = f"/v1/models/{fit(http, request, options={'validate': count < 10})['id']}/report"
+
+    text = check_page(browser, shared_server.url + path)
+    assert MARKUP in text.partition("Unlike the rest")[2]
+    assert all(each in text for each in ("levels", "How the effects vary", "Who borrows from whom"))
+    assert len(set(re.findall(r"clinic \d+", text))) < 60
+    assert "A thin tail runs on" in text
+    assert 'class="ticks"' in http.get(path).text

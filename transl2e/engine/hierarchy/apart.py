@@ -43,10 +43,12 @@ def stand_out(slopes: Floats, variances: Floats) -> Bools:
     spread = np.mean(squares + variances, axis=1, keepdims=True) + 1e-300
     learned = (1 - variances / spread).clip(1e-9)
     others = learned.sum(axis=1, keepdims=True) - learned
-    theirs = (squares.sum(axis=1, keepdims=True) - squares) / (others + 1e-9)
+    # Measured from the others' own mean, which this one has pulled towards itself.
+    squares, total = squares * (1 + learned / (others + 1e-9)), squares.sum(axis=1, keepdims=True)
+    theirs = (total - squares).clip(0) / np.maximum(others - 1, 1)
     bar = normal_reach(1 - _FALSE_ALARM / (learned.sum() + 1)) ** 2
     # Student's t, for a spread from so few.
-    bar = others * np.expm1(bar / np.maximum(others - 0.5, 0.5))
+    bar = (others - 1) * np.expm1(bar / np.maximum(others - 1.5, 0.5))
     far = squares / learned > bar * (variances + learned * theirs)
     return np.asarray((far & (others > _FEWEST_OTHERS) & (learned > 0.5)).any(axis=0))
 

@@ -23,6 +23,7 @@ _UPDATES = 3
 _MOST_SETTLING = 6
 _LEAST_INCLUSION = 0.05
 """A bend that is less likely than this leaves the model, to save time."""
+_LURCH, _LURCH_PULL = 0.3, 40
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,13 @@ def fit(task: Task, noise: Noise) -> tuple[Solution, Wider]:
     plan, state = [*_LINE, *(bends if task.curves else [Round()] * 2)], start(task, noise)
     for index, step in enumerate(plan):
         task.progress("fit", index / (len(plan) + 1))
-        state = learn(solve(task, screen(state, step.screen), step.updates), step)
+        # Where half of the rows are wrong, each cohort that is cleaned helps to clean the next.
+        for _ in range(_MOST_SETTLING if step is _LINE[1] else 1):
+            before = state.noise.clean
+            state = learn(solve(task, screen(state, step.screen), step.updates), step)
+            lost = task.pool.totals(before - state.noise.clean) / (task.pool.sizes + _LURCH_PULL)
+            if lost.max() < _LURCH:
+                break
         # Terms are screened on the residuals, and a family's mean little before they settle.
         for _ in range(_MOST_SETTLING if index + 1 in (len(_LINE), len(plan)) else 0):
             if not state.noise.settled:
