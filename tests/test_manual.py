@@ -77,8 +77,9 @@ def follow(page, folder):
 
 def test_the_readme_gives_a_first_fit(tmp_path):
     printed = follow("README.md", tmp_path)
-    assert printed.count('"proportion":0.') == 5
-    assert '"lower":[' in printed
+    assert '"verdict":"helped"' in printed
+    assert printed.count('"proportion":') == 29
+    assert '"group":"clinic 31"' in printed
     assert "<svg" in (tmp_path / "report.html").read_text()
 
 

@@ -144,7 +144,9 @@ def reaches(
     for shape in curves:
         rise = np.ptp(shape.values) / noise.y_scale / np.ptp(pool.x[:, shape.curved])
         outer[used == shape.curved] += rise**2
-    others = [max(whole - usual, level), few * found.middles[-1]]
+    shares = pool.totals(weight) / weight.sum()
+    common = max(found.middles[-1], solution.state.variation.level * shares @ shares)
+    others = [max(whole - usual, level), few * common]
     return Reaches(
         np.append(levels, others),
         np.append(middles, others),

@@ -16,6 +16,8 @@ from transl2e.engine.terms.axes import knot_shares
 from transl2e.engine.terms.lines import Line
 
 _CELLS = 1_000_000
+_DOUBT, _FEW_COHORTS = 0.2, 10
+"""The posterior takes its variances as known. From few cohorts, an effect's is so much too low."""
 
 
 @dataclass(frozen=True)
@@ -112,13 +114,14 @@ def errors(solution: Solution, wider: Wider, stored: Additive) -> Errors:
     extra[~lined] += _without_a_line(solution, ~lined)
 
     y_scale, prior = solution.state.noise.y_scale, solution.summaries.variances[:, LEVEL]
-    to_user, se = y_scale / pool.scales[:, None], np.sqrt(variances[1 : 1 + p] + extra)
-    bands = {j: y_scale * np.sqrt(variances[span]) for j, span in spans.items()}
+    wide = y_scale * np.sqrt(1 + _DOUBT * min(1, _FEW_COHORTS / len(pool.sizes)))
+    to_user, se = 1 / pool.scales[:, None], wide * np.sqrt(variances[1 : 1 + p] + extra)
+    bands = {j: wide * np.sqrt(variances[span]) for j, span in spans.items()}
     learned_level = np.concatenate(
         [np.vecdot(each.z[..., LEVEL], each.z[..., LEVEL]) for each in summaries.parts]
     )
     return Errors(
-        Uncertainty(means * to_user, se * to_user, bands),
+        Uncertainty(y_scale * means * to_user, se * to_user, bands),
         plain,
         variances[0],
         (prior - prior**2 * solution.effects.information[:, LEVEL]).clip(0),
