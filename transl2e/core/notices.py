@@ -18,6 +18,7 @@ _FIRST = (
     "constant_response",
     "response_family",
     "feature_equals_response",
+    "outlier_pattern",
     "target_in_sources",
     "single_rows",
     "repeated_rows",

@@ -6,6 +6,7 @@ import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.core.notices import Notice as Notice
+from transl2e.engine.boxes import Span
 from transl2e.engine.intervals import RowScale, normal_reach
 from transl2e.engine.log_scale import LogScale
 from transl2e.engine.shapes import Shape
@@ -95,6 +96,31 @@ class Uncertainty:
 
 
 @dataclass(frozen=True)
+class Pattern:
+    """Of the rows in these spans, and in this cohort if it names one, nearly all were set aside."""
+
+    spans: tuple[Span, ...]
+    cohort: str | None
+    n_rows: int
+    n_outliers: int
+    sign: int
+
+
+@dataclass(frozen=True)
+class SecondGroup:
+    """Many of a cohort's rows lie together, away from the rest."""
+
+    cohort: str
+    n_rows: int
+    n_apart: int
+    gap: float
+    ratio: float | None
+    """If they are nearer to a multiple of the rest than to a fixed gap."""
+    usual: bool | None
+    """Whether they, and not the rest, are the ones like the other cohorts'."""
+
+
+@dataclass(frozen=True)
 class FitResult:
     intercept: float
     coefficients: Floats
@@ -120,6 +146,8 @@ class FitResult:
     """What is neither a line, a curve nor a pair."""
     scale: LogScale | None = None
     """If there is one, every term and error is on it."""
+    patterns: tuple[Pattern | SecondGroup, ...] = ()
+    """What the outliers have in common."""
 
     def eta(self, x: Floats) -> Floats:
         """The sum of the terms."""

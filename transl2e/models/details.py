@@ -11,6 +11,7 @@ from transl2e.design.plan import Plan
 from transl2e.engine import results
 from transl2e.engine.results import FitResult
 from transl2e.engine.shapes import Shape
+from transl2e.models.patterns import pattern_warnings
 from transl2e.models.prediction.stored import StoredModel
 from transl2e.schemas.base import Notice
 from transl2e.schemas.fits import FitRequest
@@ -31,6 +32,7 @@ def details(request: FitRequest, plan: Plan, arrays: Arrays, result: FitResult) 
     encoding, outcome = arrays.encoding, plan.outcome
     nonzero = sum(np.count_nonzero(s.coefficients) for s in result.steps if s.source is not None)
     brief = bool(nonzero > MOST_SOURCE_COEFFICIENTS)
+    notices = *arrays.notices, *result.warnings, *pattern_warnings(result, encoding)
     return ModelDetails(
         request=request.model_dump(),
         features=plan.choice.features,
@@ -41,9 +43,7 @@ def details(request: FitRequest, plan: Plan, arrays: Arrays, result: FitResult) 
         cohort_column=plan.column,
         **named_terms(encoding, result, plan.structure.along),
         steps=[_step(step, encoding.names, brief=brief) for step in result.steps],
-        warnings=[
-            Notice(**vars(notice)) for notice in ordered((*arrays.notices, *result.warnings))
-        ],
+        warnings=[Notice(**vars(notice)) for notice in ordered(notices)],
     )
 
 

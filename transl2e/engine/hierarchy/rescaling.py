@@ -16,6 +16,7 @@ _GAPS = np.geomspace(0.01, 3, 12)
 _A_ROW, _IN_ALL = 0.02, 10.0
 """The log likelihood that the scale must gain, to be worth a second fit and a harder report."""
 _CLOSER, _WORSE_Z = 0.995, 3.0
+_RESCUED, _FEWEST_RESCUED, _TAIL_Z, _TAIL_SHARE = 0.02, 8, 1.645, 0.055
 _FREEDOM, _MOST_ROWS = 5.0, 5000
 
 
@@ -69,6 +70,8 @@ def compare(logged: Solution, plain: Solution) -> tuple[bool, Bools]:
     pool, noise, other = plain.basis.pool, logged.state.noise, plain.state.noise
     assert noise.scale is not None
     y, eta, clean = pool.y, held_out(logged), 1.0 * (np.minimum(noise.clean, other.clean) > 0.5)
+    if _is_a_tail(logged, plain):
+        return True, np.zeros(len(pool.sizes), np.bool_)
     means = noise.scale.value(eta + smearing(noise.scale, y, eta, noise.clean > 0.5))
     plain_means = (
         held_out(plain) + (other.y_scale * other.mean_shifts(plain.predictions.errors))[pool.cohort]
@@ -78,3 +81,21 @@ def compare(logged: Solution, plain: Solution) -> tuple[bool, Bools]:
     better = (capped[0].sum(axis=0) < _CLOSER * capped[1].sum(axis=0)).any()
     losses = capped[0, :, 1] - capped[1, :, 1]
     return bool(better), pool.totals(losses) > _WORSE_Z * np.sqrt(pool.totals(losses**2))
+
+
+def _is_a_tail(logged: Solution, plain: Solution) -> bool:
+    """Whether the plain fit's outliers are, on the log scale, the upper end of normal noise.
+
+    Contamination would be more rows than the noise has room for there.
+    """
+    noise, other, pool = logged.state.noise, plain.state.noise, plain.basis.pool
+    rescued = (other.clean < 0.5) & (noise.clean > 0.5) & (plain.predictions.errors > 0)
+    if rescued.sum() < max(_RESCUED * pool.n, _FEWEST_RESCUED):
+        return False
+    z = logged.predictions.errors / np.sqrt(
+        noise.variances[pool.cohort] + logged.predictions.variance
+    )
+    bulk = Spread.of(z[noise.clean > 0.5])
+    z = (z[noise.clean > 0.5] - bulk.centre) / bulk.scale
+    upper, lower = np.mean(z > _TAIL_Z), np.mean(z < -_TAIL_Z)
+    return bool(upper < _TAIL_SHARE + 2 * np.sqrt(_TAIL_SHARE / len(z)) and lower < 2 * _TAIL_SHARE)

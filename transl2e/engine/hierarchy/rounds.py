@@ -6,6 +6,7 @@ import numpy as np
 
 from transl2e.core.arrays import Floats
 from transl2e.engine.families.noise import Noise, Predictions
+from transl2e.engine.hierarchy import patterns
 from transl2e.engine.hierarchy.effects import Effects, solve_cohorts
 from transl2e.engine.hierarchy.repeats import Independent, Repeats, left_out
 from transl2e.engine.hierarchy.shared import dispensable, is_sparse, solve_shared
@@ -92,15 +93,28 @@ def fit(task: Task, noise: Noise) -> tuple[Solution, Wider]:
         # Where half of the rows are wrong, each cohort that is cleaned helps to clean the next.
         for _ in range(_MOST_SETTLING if step is _LINE[1] else 1):
             before = state.noise.clean
-            state = learn(solve(task, screen(state, step.screen), step.updates), step)
+            state = learn(solution := solve(task, screen(state, step.screen), step.updates), step)
             lost = task.pool.totals(before - state.noise.clean) / (task.pool.sizes + _LURCH_PULL)
             if lost.max() < _LURCH:
                 break
+        if task.curves and task.family.linear and index + 1 in (len(_LINE), len(plan)):
+            state = follow_patterns(task, state, solution.predictions)
         # Terms are screened on the residuals, and a family's mean little before they settle.
         for _ in range(_MOST_SETTLING if index + 1 in (len(_LINE), len(plan)) else 0):
             if not state.noise.settled:
                 state = learn(solve(task, state, _UPDATES), Round())
     return finish(task, screen(state, None))
+
+
+def follow_patterns(task: Task, state: State, predictions: Predictions) -> State:
+    """Gives the outliers' patterns their terms, one at a time."""
+    for _ in range(_MOST_SETTLING):
+        if (found := patterns.restored(state.basis, state.noise, predictions)) is None:
+            break
+        state = replace(state, basis=found[0], noise=found[1], weight=found[1].weight)
+        state = learn(solution := solve(task, state, _UPDATES), Round())
+        predictions = solution.predictions
+    return state
 
 
 def finish(task: Task, state: State) -> tuple[Solution, Wider]:
@@ -139,9 +153,9 @@ def screen(state: State, kind: type[Term] | None) -> State:
         found = kind.screen(basis, state.residuals)
         new = found.admitted
         absent |= {} if found.n_rejected is None else {kind: found.n_rejected}
-    gone = [term for term in basis.terms if term.bend and term.inclusion < _LEAST_INCLUSION]
+    gone = [t for t in basis.terms if t.bend and t.inclusion < _LEAST_INCLUSION and not t.pinned]
     for term in gone:
-        absent[type(term)] += 1
+        absent[type(term)] = absent.get(type(term), 0) + 1
     terms = (*(term for term in basis.terms if term not in gone), *new)
     return replace(state, basis=replace(basis, terms=terms, absent=absent))
 

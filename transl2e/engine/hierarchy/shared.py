@@ -60,7 +60,7 @@ def dispensable(basis: Basis, likelihood: Quadratic, *, lines: bool) -> list[Ter
     sparse, shrinkage = lines and is_sparse(basis), shrinkage_of(basis, likelihood)
     bar, budget = (SPARSE_BAR, SPARSE_BUDGET) if sparse else (BAR, BUDGET)
     absent = (t for t in basis.terms if t.inclusion < bar and not isinstance(t, Components))
-    absent = (term for term in absent if lines or term.bend)
+    absent = (term for term in absent if (lines or term.bend) and not term.pinned)
     doubtful = [*sorted(absent, key=lambda t: t.inclusion), *basis.of_kind(Components) * sparse]
     if not doubtful:
         return []

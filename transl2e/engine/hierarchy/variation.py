@@ -87,6 +87,7 @@ class Variation:
     def variances(self, basis: Basis) -> Floats:
         """(cohorts, effects)."""
         slopes = np.outer(self.slopes, basis.slope_scales) * self.multiples(basis)
+        slopes = np.maximum(slopes, basis.pinned(len(slopes)))
         return np.column_stack([np.full(len(slopes), self.level), self.gains, slopes])
 
     def updated(self, basis: Basis, prior: Floats, found: Effects) -> tuple["Variation", Basis]:
@@ -100,6 +101,10 @@ class Variation:
         if not len(basis.slopes):
             return Variation(level, gain, gains, self.slopes, self.slopes, self.support), basis
         before = self.multiples(basis)
+        if (pinned := np.pad(basis.pinned(len(prior)) > 0, ((0, 0), (SLOPES.start, 0)))).any():
+            # Those say nothing of the cohort's other slopes.
+            overlap = (found.overlap - np.sum((learned * pinned) ** 2, axis=1)).clip(0)
+            found = Effects(found.score * ~pinned, found.information * ~pinned, overlap)
         slopes, expected, support = self._slopes(found, basis.slope_scales * before, telling)
         scales = _column_scales(basis, prior[:, SLOPES], found, slopes)
         size, spikes = scales.mean(), {}

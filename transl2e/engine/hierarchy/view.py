@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.engine.hierarchy import newcomers, rescaling
+from transl2e.engine.hierarchy import newcomers, patterns, rescaling
 from transl2e.engine.hierarchy.apart import stand_out, unlike
 from transl2e.engine.hierarchy.borrowing import borrowing
 from transl2e.engine.hierarchy.effects import coefficients, levelled
@@ -17,7 +17,7 @@ from transl2e.engine.hierarchy.summaries import GAIN, LEVEL
 from transl2e.engine.hierarchy.uncertainty import errors
 from transl2e.engine.intervals import Reach, RowScale
 from transl2e.engine.population import Departures, Population
-from transl2e.engine.results import CohortResult, FitResult, Step
+from transl2e.engine.results import CohortResult, FitResult, Pattern, Step
 from transl2e.engine.shapes import Shape
 from transl2e.engine.task import Task
 from transl2e.engine.terms.additive import Additive
@@ -83,7 +83,12 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
         scales,
         steps,
     )
-    clean = noise.clean >= 0.5
+    clean, names = noise.clean >= 0.5, [cohort.name for cohort in task.cohorts]
+    left_over = patterns.unexplained(
+        pool, noise, solution.predictions.errors, solution.own[:, LEVEL], names
+    )
+    if not task.family.linear:
+        left_over = (each for each in left_over if isinstance(each, Pattern))
     precisions = (
         [None] * len(sizes) if not task.family.linear else (1 / sizes / noise.y_scale).tolist()
     )
@@ -115,6 +120,7 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
         dispersion=noise.dispersion,
         remainder=remainder.trees if remainder else None,
         scale=noise.scale,
+        patterns=tuple(left_over),
     )
     return Population(
         every.of(whole, _WHOLE),

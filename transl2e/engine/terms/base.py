@@ -57,6 +57,8 @@ class Term(ABC):
     """The probability that the term is there at all."""
     estimate: Floats | None = None
     """Its shared coefficients in the last round."""
+    pinned: tuple[tuple[int, int, float], ...] = ()
+    """Cohorts with a large slope of their own on it: each one, which slope, and its variance."""
 
     @classmethod
     @abstractmethod
@@ -136,6 +138,15 @@ class Basis:
     @cached_property
     def slope_scales(self) -> Floats:
         return np.concatenate([np.empty(0), *(term.slope_scales for term in self.terms)])
+
+    def pinned(self, count: int) -> Floats:
+        """(cohorts, slopes): the least variance of each."""
+        least, start = np.zeros((count, len(self.slopes))), 0
+        for term in self.terms:
+            for k, slope, variance in term.pinned:
+                least[k, start + slope] = variance
+            start += term.n_slopes
+        return least
 
     def with_slope_scales(self, scales: Floats) -> "Basis":
         parts = np.split(scales, np.cumsum([term.n_slopes for term in self.terms]))

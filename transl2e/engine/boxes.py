@@ -1,0 +1,166 @@
+"""Finds what outliers have in common: a range of one feature, or of two, in which nearly every row
+misses the same way. Contamination at random has nothing of the kind."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from transl2e.core.arrays import Bools, Floats, Ints
+
+FEWEST = 3
+_PURE, _LEAST_PURE, _LOOSE = 0.9, 0.75, 0.3
+"""The share of a box's rows that are taken to miss, the least that must, and the share in a range
+that is only the first of two conditions."""
+_ODDS = 100
+"""Against finding any box by chance."""
+_LEADS, _MOST_FEATURES, _MOST_ROWS = 4, 100, 20_000
+_WIDTHS, _JUMP_Z, _LARGEST = (6, 15, 40), 5.5, 5.0
+"""So many rows either side of a point are compared, and none counts for more than the last."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """A feature's values from `low` to `high`. The next rows out have `below` and `above`."""
+
+    feature: int
+    below: float | None
+    low: float
+    high: float
+    above: float | None
+
+    def holds(self, x: Floats) -> Bools:
+        values = x[:, self.feature]
+        return ((values >= self.low) | (self.below is None)) & (
+            (values <= self.high) | (self.above is None)
+        )
+
+
+@dataclass(frozen=True)
+class Box:
+    spans: tuple[Span, ...]
+    cohort: int | None
+    sign: int
+
+    def holds(self, x: Floats, cohorts: Ints) -> Bools:
+        inside = np.logical_and.reduce([span.holds(x) for span in self.spans])
+        return np.asarray(inside if self.cohort is None else inside & (cohorts == self.cohort))
+
+
+def find_box(
+    x: Floats, signs: Floats, cohorts: Ints, units: Ints | None, columns: Sequence[tuple[int, ...]]
+) -> Box | None:
+    """`signs` are those of the outliers' errors, and zero elsewhere."""
+    rows = slice(None, None, len(x) // _MOST_ROWS + 1)
+    x, signs, cohorts = x[rows], signs[rows], cohorts[rows]
+    units = np.arange(len(x)) if units is None else units[rows]
+    column_of = {j: c for c, features in enumerate(columns) for j in features}
+    found = []
+    for sign in (-1, 1) if x.shape[1] else ():
+        hits = signs == sign
+        if len(np.unique(units[hits])) < FEWEST:
+            continue
+        bar = math.log(2 * _ODDS * hits.sum() * x.shape[1])
+        for box in _Search(x, hits, cohorts, units, column_of).candidates(sign):
+            inside = box.holds(x, cohorts)
+            pure = hits[inside].sum() >= _LEAST_PURE * inside.sum()
+            if pure and len(np.unique(units[inside & hits])) >= FEWEST:
+                scores = _scores(hits, _rates(hits, cohorts, ~inside), _PURE, units)
+                searched = _ODDS ** (len(box.spans) - 1) * (1 if box.cohort is None else _LEADS)
+                found.append((scores[inside].sum() - bar - math.log(searched), box))
+    evidence, best = max(found, key=lambda each: each[0], default=(0.0, None))
+    return best if evidence > 0 else None
+
+
+def _rates(hits: Bools, cohorts: Ints, among: Bools) -> Floats:
+    """Each row's chance of missing, by the rows `among`. A cohort may simply have more outliers."""
+    usual = (hits @ (1.0 * among) + 1) / (among.sum() + 2)
+    own = (np.bincount(cohorts, hits & among) + 10 * usual) / (np.bincount(cohorts, among) + 10)
+    return np.asarray(np.maximum(own, usual).clip(0.005, 0.6)[cohorts])
+
+
+def _scores(hits: Bools, rates: Floats, share: Floats | float, units: Ints) -> Floats:
+    """Each row's log likelihood ratio, if it lay where this `share` miss. A unit counts once."""
+    ratios = np.where(hits, share / rates, (1 - share) / (1 - rates))
+    return np.asarray(np.log(ratios) / np.bincount(units)[units])
+
+
+class _Search:
+    def __init__(
+        self, x: Floats, hits: Bools, cohorts: Ints, units: Ints, column_of: dict[int, int]
+    ) -> None:
+        self._x, self._hits, self._cohorts, self._column_of = x, hits, cohorts, column_of
+        rates = _rates(hits, cohorts, np.ones(len(x), np.bool_))
+        self._pure = _scores(hits, rates, _PURE, units)
+        self._loose = _scores(hits, rates, np.maximum(_LOOSE, (1 + 3 * rates) / 4), units)
+        gaps = np.abs(x[hits].mean(axis=0) - x.mean(axis=0))
+        self._features = np.sort(np.argsort(-gaps, kind="stable")[:_MOST_FEATURES])
+        self._order = np.argsort(x[:, self._features].T, axis=1, kind="stable")
+        self._sorted = np.take_along_axis(x[:, self._features].T, self._order, axis=1)
+
+    def candidates(self, sign: int) -> Iterator[Box]:
+        x, pure, every = self._x, self._pure, np.ones(len(self._x), np.bool_)
+        for span in self._best(pure, every, 1):
+            yield Box((span,), None, sign)
+        for lead in self._best(self._loose, every, _LEADS):
+            for other in self._best(pure, lead.holds(x), 1, without=lead.feature):
+                # The first range was found among rows that mostly do not miss, so it is rough.
+                for first in self._best(pure, other.holds(x), 1, without=other.feature):
+                    yield Box((first, other), None, sign)
+        counts = np.bincount(self._cohorts, self._hits)
+        excess = counts - np.bincount(self._cohorts) * self._hits.mean()
+        for k in np.argsort(-excess, kind="stable")[:_LEADS].tolist():
+            if counts[k] >= FEWEST and not (self._cohorts == k).all():
+                yield from (
+                    Box((span,), k, sign) for span in self._best(pure, self._cohorts == k, 1)
+                )
+
+    def _best(
+        self, scores: Floats, among: Bools, count: int, without: int | None = None
+    ) -> Iterator[Span]:
+        """The ranges with the largest sums of `scores`, each of another feature."""
+        order, values = self._order, self._sorted
+        if not among.all():
+            kept = among[order]
+            order, values = (each[kept].reshape(len(order), -1) for each in (order, values))
+        sums = np.pad(scores[order].cumsum(axis=1), ((0, 0), (1, 0)))
+        # A range starts and ends only where the value changes.
+        edges = np.pad(np.diff(values, axis=1) > 0, ((0, 0), (1, 1)), constant_values=True)
+        starts, stops = np.where(edges, sums, np.inf), np.where(edges, sums, -np.inf)
+        # One that runs to an end of the column is the simpler, but all of it is no range.
+        starts[:, 0], stops[:, -1] = -math.log(_ODDS), stops[:, -1] + math.log(_ODDS)
+        gains = stops - np.minimum.accumulate(starts, axis=1)
+        gains[:, 0], gains[:, -1] = 0, stops[:, -1] - starts[:, 1:].min(axis=1)
+        totals = gains.max(axis=1)
+        if without is not None:
+            totals *= [
+                self._column_of[j] != self._column_of[without] for j in self._features.tolist()
+            ]
+        for i in np.argsort(-totals, kind="stable")[:count].tolist():
+            stop, own = int(gains[i].argmax()), [None, *values[i].tolist(), None]
+            first = int(stop == values.shape[1])
+            start = first + int(starts[i, first : stop + 1].argmin())
+            if totals[i] > 0 and start < stop:
+                ends: Any = own[start], own[start + 1], own[stop], own[stop + 1]
+                yield Span(int(self._features[i]), *ends)
+
+
+def find_jump(x: Floats, errors: Floats, features: Sequence[int]) -> Span | None:
+    """The values past the point where standardised `errors` jump, as a smooth curve cannot."""
+    rows = slice(None, None, len(x) // _MOST_ROWS + 1)
+    errors, best, found = errors[rows].clip(-_LARGEST, _LARGEST), _JUMP_Z, None
+    for j in features[:_MOST_FEATURES]:
+        order = np.argsort(x[rows, j], kind="stable")
+        values, sums = x[rows, j][order], np.append(0, errors[order].cumsum())
+        cuts = np.flatnonzero(np.diff(values) > 0) + 1
+        for width in _WIDTHS:
+            at = cuts[(cuts >= width) & (cuts <= len(values) - width)]
+            scores = np.abs(sums[at + width] - 2 * sums[at] + sums[at - width]) / math.sqrt(
+                2 * width
+            )
+            if scores.max(initial=0) > best:
+                best, cut = scores.max(), at[scores.argmax()]
+                found = Span(j, float(values[cut - 1]), float(values[cut]), float(values[-1]), None)
+    return found
