@@ -96,10 +96,15 @@ def print_numbers(columns: Mapping[str, Sequence[float | str]]) -> None:
     typer.echo("\n".join(rows))
 
 
-def prediction_columns(answer: Prediction) -> dict[str, Sequence[float]]:
-    columns = {"row": range(len(answer.predictions)), "prediction": answer.predictions}
+def prediction_columns(answer: Prediction) -> dict[str, Sequence[float | str]]:
+    columns: dict[str, Sequence[float | str]] = {
+        "row": range(len(answer.predictions)),
+        "prediction": answer.predictions,
+    }
     if answer.lower is not None and answer.upper is not None:
         columns |= {"lower": answer.lower, "upper": answer.upper}
+    if answer.flags is not None:
+        columns["flags"] = [" ".join(codes) for codes in answer.flags]
     if answer.base is not None and answer.contributions is not None:
         rows = answer.contributions
         columns["base"] = [answer.base] * len(rows)

@@ -31,6 +31,13 @@ def predict(
     by: Annotated[
         str | None, typer.Option(help="With --aggregate, give one for each value of this column.")
     ] = None,
+    estimate: Annotated[
+        Literal["typical", "mean"] | None,
+        typer.Option(help="After --transform, a prediction is by default the typical value."),
+    ] = None,
+    flags: Annotated[
+        bool, typer.Option("--flags", help="Add the codes of the warnings that concern each row.")
+    ] = False,
     output: Annotated[
         Path | None, typer.Option(help="Write the predictions to this CSV file.")
     ] = None,
@@ -57,7 +64,15 @@ def predict(
         with display.Meter() as meter, explaining(table):
             meter.say(f"Predicting for {table.name}")
             answer = client.predict(
-                model, table, level=level, explain=explain, aggregate=aggregate, by=by, **reading
+                model,
+                table,
+                level=level,
+                explain=explain,
+                aggregate=aggregate,
+                by=by,
+                estimate=estimate,
+                flags=flags,
+                **reading,
             )
     display.warn(answer.warnings)
     columns = display.group_columns(answer, by) if aggregate else display.prediction_columns(answer)

@@ -31,7 +31,9 @@ async def predict(request: Request, *, ref: str) -> bytes:
     """A `Prediction`, as JSON."""
     query = request.query_params if request.scope["query_string"] else {}
     level = _level(query["level"]) if "level" in query else None
-    explain = _flag(query["explain"]) if "explain" in query else False
+    explain, flag = (name in query and _flag(name, query[name]) for name in ("explain", "flags"))
+    if (estimate := query.get("estimate", "typical")) not in ("typical", "mean"):
+        raise Invalid("invalid_request", f"estimate: give typical or mean, not {quote(estimate)}.")
     aggregate = Aggregate.of(query.get("aggregate"), query.get("by"))
     model = await served_model(request, ref)
     asks_more = len(query) > (level is not None)
@@ -42,7 +44,15 @@ async def predict(request: Request, *, ref: str) -> bytes:
 
     def answer_upload() -> bytes:
         table, notices = _read(context.db, upload, model.expected_for(aggregate), role)
-        found = model.predict_table(table, level, notices, explain=explain, aggregate=aggregate)
+        found = model.predict_table(
+            table,
+            level,
+            notices,
+            explain=explain,
+            aggregate=aggregate,
+            mean=estimate == "mean",
+            flag=flag,
+        )
         return dump_json(found)
 
     return await run_in_threadpool(answer_upload)
@@ -59,12 +69,12 @@ def _level(text: str) -> float:
     )
 
 
-def _flag(text: str) -> bool:
+def _flag(name: str, text: str) -> bool:
     try:
         return _BOOLEAN.validate_python(text)
     except ValidationError:
         raise Invalid(
-            "invalid_request", f"explain: give true or false, not {quote(text)}."
+            "invalid_request", f"{name}: give true or false, not {quote(text)}."
         ) from None
 
 

@@ -63,6 +63,18 @@ _PREDICT_PARAMETERS: list[dict[str, Any]] = [
         "description": "With `aggregate`, any column of the rows. Each of its values is a group.",
         "schema": {"type": "string"},
     },
+    {
+        "name": "estimate",
+        "in": "query",
+        "description": "After a `response_transform`, the mean is larger than the typical value.",
+        "schema": {"type": "string", "enum": ["typical", "mean"], "default": "typical"},
+    },
+    {
+        "name": "flags",
+        "in": "query",
+        "description": "Adds the codes of the warnings that concern each row.",
+        "schema": {"type": "boolean", "default": False},
+    },
     *OPENAPI_PARAMETERS,
 ]
 _FILE = {"type": "string", "format": "binary"}

@@ -240,6 +240,8 @@ class Client:
         explain: bool = False,
         aggregate: Literal["sum", "mean"] | None = None,
         by: str | None = None,
+        estimate: Literal["typical", "mean"] | None = None,
+        flags: bool = False,
         **options: Unpack[ReadOptions],
     ) -> Prediction:
         """Predicts for anything that `upload` takes, or for a stored dataset.
@@ -255,6 +257,7 @@ class Client:
             "by": by,
             **options,
         }
+        query |= {"estimate": estimate, "flags": flags or None}
         return self._api.fetch(Prediction, "POST", path, query=query, body=body)
 
     def report(

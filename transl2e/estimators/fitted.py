@@ -96,13 +96,13 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         X: Any,
         level: float | None = None,
         *,
-        explain: bool = False,
         aggregate: Aggregate | None = None,
+        **more: bool,
     ) -> Answer:
         with refusing():
             reading = read_frame(self._frame(X), expected=self._served.expected_for(aggregate))
             answer = self._served.predict_table(
-                reading.table, level, reading.warnings, explain=explain, aggregate=aggregate
+                reading.table, level, reading.warnings, aggregate=aggregate, **more
             )
         tell(answer["warnings"], depth=2)
         return answer
@@ -111,6 +111,10 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         """Holds a new clean row with this probability; for a classifier, the row's probability."""
         answer = self._answer(X, _checked(level))
         return Interval(np.asarray(answer["lower"]), np.asarray(answer["upper"]))
+
+    def flags(self, X: Any) -> list[list[str]]:
+        """For each row, the codes of the warnings that concern it."""
+        return self._answer(X, flag=True)["flags"]
 
     def aggregate(
         self,

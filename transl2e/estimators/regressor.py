@@ -50,6 +50,10 @@ class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
         """For each row's own cohort. A model for one target needs no cohort column."""
         return np.asarray(self._answer(X)["predictions"])
 
+    def predict_mean(self, X: Any) -> Floats:
+        """The same as `predict`, unless a `response_transform` makes that a typical value."""
+        return np.asarray(self._answer(X, mean=True)["predictions"])
+
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R². A model for one target is scored on that one's rows, if X has the cohort column."""
         return self._score(r2_score, X, y, sample_weight)

@@ -64,6 +64,25 @@ def centred(model: StoredModel, parts: Mapping[str, Floats]) -> StoredModel:
     return replace(model, centres=centres)
 
 
+def gaps_of(model: StoredModel, parts: Mapping[str, Floats]) -> dict[str, float]:
+    """The usual size of what each column adds, less what it would if it were missing."""
+    encoding, predictor = model.encoding, model.predictor
+    cells = {
+        item.name: np.array([item.levels.index(str(item.fill)) if item.levels else item.fill])
+        for item in encoding.all_inputs
+    }
+    with np.errstate(all="ignore"):
+        filled = predictor.contributions(cells, 1)
+        sizes = {k: _as_normal(np.abs(v - filled[k])) for k, v in parts.items() if k != REMAINDER}
+    return {name: float(size) for name, size in sizes.items() if np.isfinite(size)}
+
+
+def _as_normal(sizes: Floats) -> float:
+    """The standard deviation of a normal error that is as large, and holds nine in ten of these."""
+    most = float(np.quantile(sizes, 0.9)) / normal_reach(0.9)
+    return max(float(np.hypot.reduce(sizes)) / math.sqrt(len(sizes)), most)
+
+
 def heights_of(model: StoredModel, x: Floats) -> dict[str, Floats]:
     """Of each curve, at each row."""
     curves = {shape.curved: shape for shape in model.shapes if shape.curved is not None}

@@ -49,7 +49,7 @@ def _condition(span: Span, encoding: Encoding) -> str:
         return f"{name} is {'yes' if upper else 'no'}"
     low, high = (describe_value(item, each) for each in (span.low, span.high))
     if low == high:
-        return f"{name} is {low}"
+        return f"{name} is {low}{' or missing' * (span.low == item.fill)}"
     if upper or span.below is None:
         return f"{name} is {f'{low} or more' if upper else f'{high} or less'}"
     return f"{name} is from {low} to {high}"

@@ -88,6 +88,7 @@ def _qualities(plan: Plan, predictions: Floats, units: Ints, transform: str) -> 
     means = family.mean(predictions[0])
     raw = np.concatenate(plan.raw_responses[plan.own])
     misses = raw - INVERSES.get(transform, np.asarray)(means)
+    full, sizes = family.loss(response, predictions[0]), np.abs(raw) / (np.abs(raw).max() or 1)
 
     def bounded(rows: Ints) -> tuple[Floats, Bools]:
         if family.linear:
@@ -96,6 +97,9 @@ def _qualities(plan: Plan, predictions: Floats, units: Ints, transform: str) -> 
 
     def judge(rows: Ints) -> Quality:
         quality = _judge(losses[:, rows], scored[rows], misses[rows], units[rows])
+        whole, total = float(full[rows].mean()), sizes[rows].sum()
+        quality.loss_all = whole if math.isfinite(whole) else None
+        quality.outlier_share = float(sizes[rows] @ ~scored[rows] / total) if total else 0.0
         if not family.linear:
             rows = rows[scored[rows]]
             quality.calibration = calibration(response.y[rows], means[rows])

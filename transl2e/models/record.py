@@ -1,17 +1,25 @@
 """Turns the engine's result into the sections of a stored model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats
 from transl2e.design.arrays import Arrays
-from transl2e.design.plan import Plan
+from transl2e.design.plan import AUTO, Plan
 from transl2e.engine.population import Population
 from transl2e.engine.results import CohortResult, FitResult
 from transl2e.models.cohorts.facts import POPULATION, record_cohorts
 from transl2e.models.details import details
-from transl2e.models.effects import centred, evidence_of, heights_of, parts_of, stored_model
+from transl2e.models.effects import (
+    centred,
+    evidence_of,
+    gaps_of,
+    heights_of,
+    parts_of,
+    stored_model,
+)
 from transl2e.models.packing import Packer
 from transl2e.models.quality import Qualities
 from transl2e.models.weights import pack_weights
@@ -50,6 +58,8 @@ def pack_model(
     packer.add_section("diagnostics", _diagnostics(plan, arrays, result, weighed, matrix, eta))
     stored = stored_model(plan, encoding, result)
     stored = centred(stored, parts := parts_of(stored, x))
+    if request.method == AUTO:
+        stored = replace(stored, gaps=gaps_of(stored, parts), mends=plan.policy.mend)
     packer.add_section("predictor", stored.to_json())
     evidence = evidence_of(encoding, result.uncertainty, parts, heights_of(stored, x))
     packer.add_section("effects", evidence)

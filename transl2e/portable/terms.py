@@ -34,6 +34,7 @@ def sound_predictor(section: dict[str, Any]) -> StoredModel:
         require(_is_sound(item), f"the levels, knots or fill of {quote(item.name)} are invalid")
     require(stored.coefficients.shape == (encoding.width,), "coefficients and features differ")
     require(errors.ndim == 1 and (np.diff(errors, prepend=0) >= 0).all(), "errors are not sorted")
+    require(min(stored.gaps.values(), default=0) >= 0, "a spread is negative")
     shapes = list(stored.shapes)
     if scale := stored.row_scale:
         shapes += scale.shifts

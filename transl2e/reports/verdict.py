@@ -61,27 +61,40 @@ def borrowing(model: Model, selection: Selection, quality: Quality | None) -> Fi
 
 def accuracy(model: Model, quality: Quality, *, every: bool = False) -> Finding:
     """Users' names in it are as they were uploaded."""
-    aside = ""
-    if count := quality.n_outliers:
-        aside = f", leaving aside {count:,} wild {'one' if count == 1 else 'ones'}"
     family = family_of(model)
     usual = f"always predicting the {'cohort' if every else 'target'}'s {family.wording.average}"
     change = _against(quality.loss, quality.loss_baseline)
     gain = f"The {family.wording.loss} is {change} that of {usual}."
     if quality.loss >= quality.loss_baseline:
         gain = f"The model does no better than {usual}."
-    rows = f"{quality.n_rows:,} held-out {'' if every else 'target '}rows"
+    if quality.n_outliers:
+        gain += _with_the_wildest(model, quality)
+    rows = f"the held-out {'' if every else 'target '}rows"
     if family.classes:
         chance = share(math.exp(-quality.loss))
         return Finding(
             f"The model typically gives a row's true answer a probability of {chance}.",
-            f"That is the geometric mean over {rows}{aside}. {gain}",
+            f"That is the geometric mean over {rows}. {gain}",
         )
     return Finding(
         f"A typical prediction of {_short(model.response)} is off by "
         f"{number(quality.typical_error, 3)}.",
-        f"Half of {rows} were missed by less{aside}. {gain}",
+        f"Half of {rows} were missed by less. {gain}",
     )
+
+
+def _with_the_wildest(model: Model, quality: Quality) -> str:
+    """They are not counted here, since the model's own outliers are, and the two may differ."""
+    aside = " That leaves out the rows that were missed wildly"
+    if quality.loss_all is None:
+        return f"{aside}."
+    family, losses = family_of(model), (quality.loss, quality.loss_all)
+    loss = "root mean squared error" if family.linear else family.wording.loss
+    without, whole = (number(each**0.5 if family.linear else each, 3) for each in losses)
+    held = (
+        "" if family.classes else f", which hold {share(quality.outlier_share or 0)} of the total"
+    )
+    return f"{aside}{held}. With them, the {loss} is {whole} and not {without}."
 
 
 def form(model: Model, effects: Effects) -> list[Finding]:

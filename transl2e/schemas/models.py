@@ -225,6 +225,12 @@ class Quality(Answer):
     typical_error: float = Field(description="The median absolute error, in the response's units.")
     n_rows: int = Field(description="The rows that were scored.")
     n_outliers: int = Field(description="The rows that were not, since both models missed wildly.")
+    loss_all: float | None = Field(
+        None, description="`loss` over every row, the wild ones in full."
+    )
+    outlier_share: float | None = Field(
+        None, description="The wild rows' share of the response's total, in absolute values."
+    )
     calibration: list[CalibrationGroup] | None = Field(None, description="For a family.")
 
 
@@ -271,6 +277,9 @@ class Prediction(Answer):
         "the transformed scale, or that of the family.",
     )
     groups: list[Group] | None = Field(None, description="With `aggregate`.")
+    flags: list[list[str]] | None = Field(
+        None, description="With `flags`: for each row, the codes of the warnings that concern it."
+    )
 
 
 class WeightDensities(Answer):

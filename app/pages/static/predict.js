@@ -100,15 +100,17 @@ export function predictView(model) {
     const range = { level: level.value };
     const answer = await call(`models/${model.id}/predict`, {
       file,
-      query: { ...query, ...range },
+      query: { ...query, ...range, flags: true },
       signal,
     });
     const results = resultsOf(model, answer, range.level);
     const own = ownCells(preview, answer.predictions.length);
 
     function download() {
-      const head = [...own.names, ...results.map(([name]) => name)];
-      const rows = own.rows.map((row, i) => [...row, ...results.map(([, values]) => values[i])]);
+      const notes = answer.flags.map((codes) => codes.join(" "));
+      const added = notes.some(Boolean) ? [["Warnings", notes], ...results] : results;
+      const head = [...own.names, ...added.map(([name]) => name)];
+      const rows = own.rows.map((row, i) => [...row, ...added.map(([, values]) => values[i])]);
       const stem = file.name.replace(/\.[^.]*$/, "");
       save(csv([head, ...rows], decimalMark(preview.detected)), `${stem}-predictions.csv`);
     }

@@ -10,6 +10,7 @@ from transl2e.core.arrays import Bools, Floats
 
 _ENOUGH_ROWS = 150
 """Fewer rows leave more of a column's tails unseen, so the margins widen."""
+_WILD_RANGES, _WILD_TIMES = 8, 5
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,15 @@ class Range:
         if 2 * beyond.sum() > np.count_nonzero(values == values):
             return beyond
         return (values < self.far[0]) | (values > self.far[1])
+
+    def wild(self, values: Floats) -> Bools:
+        """Many ranges away, and many times as large, which no later year or higher dose is."""
+        (low, high), size = self.seen, _WILD_TIMES * max(map(abs, self.seen))
+        reach = _WILD_RANGES * (high - low)
+        beyond = (values < min(low - reach, self.far[0])) | (
+            values > max(high + reach, self.far[1])
+        )
+        return np.asarray(beyond & (np.abs(values) > size))
 
 
 def _finite(low: float, high: float) -> tuple[float, float]:

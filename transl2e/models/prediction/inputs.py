@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from transl2e.core.arrays import Floats
+from transl2e.core.arrays import Bools, Floats
 from transl2e.core.names import ColumnType, quote_all
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
@@ -23,8 +23,9 @@ Cells = dict[str, Any]
 
 
 class Inputs:
-    def __init__(self, encoding: Encoding, columns: Collection[str]) -> None:
-        self._encoding = encoding
+    def __init__(self, encoding: Encoding, columns: Collection[str], *, mend: bool = False) -> None:
+        """With `mend`, a wild number counts as missing."""
+        self._encoding, self._mend = encoding, mend
         self._needed = [item for item in encoding.inputs if item.name in columns]
         self.expected: dict[str, ColumnType] = {item.name: item.type for item in self._needed}
         self.places = {
@@ -53,11 +54,15 @@ class Inputs:
                 cells[self._encoding.markers[item.name].name] = np.zeros(len(rows))
         return cells
 
-    def read(self, table: Table, warnings: list[Notice]) -> Cells:
-        """With their gaps filled."""
+    def read(
+        self, table: Table, warnings: list[Notice], gaps: dict[str, Bools] | None = None
+    ) -> Cells:
+        """With their gaps filled. Where those were is put into `gaps`."""
         cells: Cells = {}
         for item, variable in zip(self._needed, self._find(table), strict=True):
-            cells[item.name], missing = read_column(item, variable, warnings)
+            cells[item.name], missing = read_column(item, variable, warnings, mend=self._mend)
+            if gaps is not None and missing.any():
+                gaps[item.name] = missing
             if item.marked:
                 cells[self._encoding.markers[item.name].name] = missing.astype(np.float64)
         # What may make a prediction wrong comes before what was routinely filled in.

@@ -10,7 +10,7 @@ from transl2e.core.names import Value, quote, quote_all, spell
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
 from transl2e.engine.population import UNSEEN
-from transl2e.models.prediction.new_rows import which_rows
+from transl2e.models.prediction.new_rows import RowNotice, which_rows
 from transl2e.models.prediction.roster import Finder, Roster
 from transl2e.tables.cells.lexicon import MISSING_WORDS
 from transl2e.tables.grouping import cohort_names
@@ -46,7 +46,7 @@ def read_cohorts(roster: Roster, table: Table, warnings: list[Notice]) -> Ints:
             "the model was not trained with. They got the population's prediction, with a wider "
             "interval."
         )
-        warnings.insert(0, Notice("unseen_cohort", message))
+        warnings.insert(0, RowNotice("unseen_cohort", message, unseen))
     return np.asarray(places[codes])
 
 
@@ -79,12 +79,13 @@ class Marks:
             other = [finder.find(n) == UNSEEN and n.lower() not in MISSING_WORDS for n in names]
             if any(other):
                 theirs = [each for each, wrong in zip(names, other, strict=True) if wrong]
+                rows = np.array([*other, False])[codes]
                 message = (
                     f"The model is for the rows whose {quote(name)} is "
                     f"{quote_all([*finder.places]) or 'empty'}, and that column has "
-                    f"{quote_all(theirs)} in {which_rows(np.array([*other, False])[codes])}. They "
+                    f"{quote_all(theirs)} in {which_rows(rows)}. They "
                     "were predicted as the target's, which may be far off. For a model of every "
                     "cohort, fit with `cohorts`."
                 )
-                found.append(Notice("other_cohort", message))
+                found.append(RowNotice("other_cohort", message, rows))
         return found

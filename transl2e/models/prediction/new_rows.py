@@ -1,5 +1,8 @@
 """Reads a column of the rows that are sent for prediction, and says what was odd about it."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
@@ -12,13 +15,32 @@ from transl2e.tables.spellings import are_words, visible
 from transl2e.tables.variables import Variable
 
 
+@dataclass(frozen=True)
+class RowNotice(Notice):
+    _rows: Bools = field(compare=False, repr=False)
+    """Those that it concerns. With this name, it is not written as JSON."""
+
+
+def flags(notices: Iterable[Notice], count: int) -> list[list[str]]:
+    """For each row, the codes of the warnings that concern it."""
+    codes: dict[str, Bools] = {}
+    for notice in notices:
+        if isinstance(notice, RowNotice):
+            codes[notice.code] = codes.get(notice.code, np.False_) | notice._rows
+    found: list[list[str]] = [[] for _ in range(count)]
+    for code, rows in codes.items():
+        for row in np.flatnonzero(rows).tolist():
+            found[row].append(code)
+    return found
+
+
 def read_column(
-    item: Input, variable: Variable, warnings: list[Notice]
+    item: Input, variable: Variable, warnings: list[Notice], *, mend: bool
 ) -> tuple[Floats | Ints, Bools]:
     """Its numbers or its places among the levels, and the rows in which those were filled in."""
     if item.type == "text":
         return _places(item, variable, warnings)
-    return _numbers(item, variable, warnings)
+    return _numbers(item, variable, warnings, mend)
 
 
 def which_rows(mask: Bools) -> str:
@@ -31,14 +53,17 @@ def _given(item: Input) -> str:
 
 
 def _filled(item: Input, missing: Bools) -> Notice:
-    return Notice(
+    return RowNotice(
         "imputed_values",
         f"Column {quote(item.name)} is missing in {which_rows(missing)}, and was given "
         f"{_given(item)}.",
+        missing,
     )
 
 
-def _numbers(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[Floats, Bools]:
+def _numbers(
+    item: Input, variable: Variable, warnings: list[Notice], mend: bool
+) -> tuple[Floats, Bools]:
     values = variable.numbers(item.type)
     if item.type == "number":
         warnings += variable.bound_warnings()
@@ -51,7 +76,7 @@ def _numbers(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[F
             f"{which_rows(coded)}. That was a wild value in training, so the cell was given "
             f"{_given(item)}."
         )
-        warnings.append(Notice("wild_values", message))
+        warnings.append(RowNotice("wild_values", message, coded))
         values, missing = np.where(coded, np.nan, values), missing | coded
     if item.range and (outside := item.range.outside(values)).any():
         first, low, high = (describe_value(item, v) for v in (values[outside][0], *item.range.seen))
@@ -60,7 +85,14 @@ def _numbers(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[F
             f"{which_rows(outside)}, where it is {first}. Check its units: neither the prediction "
             "nor its interval can be trusted there."
         )
-        warnings.append(Notice("outside_training_range", message))
+        warnings.append(RowNotice("outside_training_range", message, outside))
+        if mend and item.type == "number" and (wild := item.range.wild(values)).any():
+            message = (
+                f"Column {quote(item.name)} is too far out to be believed in {which_rows(wild)}, "
+                f"so the cell was given {_given(item)}."
+            )
+            warnings.append(RowNotice("wild_values", message, wild))
+            missing = missing | wild
     return np.where(missing, item.fill, values) if missing.any() else values, missing
 
 
@@ -68,7 +100,7 @@ def _places(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[In
     names, codes = variable.levels()
     places = level_positions(item, names)
     if item.any_spelling:
-        warnings += _other_case(item, names, places)
+        warnings += _other_case(item, names, places, codes)
     # NA is a category only to a model that was trained with it.
     absent = np.array([*(name.lower() in MISSING_WORDS for name in names), True])
     absent[:-1] &= places[:-1] < 0
@@ -77,25 +109,27 @@ def _places(item: Input, variable: Variable, warnings: list[Notice]) -> tuple[In
         warnings.append(_filled(item, missing))
     if unseen := [names[i] for i in np.flatnonzero(places < 0).tolist()]:
         warnings.append(
-            Notice(
+            RowNotice(
                 "unseen_category",
                 f"Column {quote(item.name)} has {quote_all(unseen)} in "
                 f"{which_rows(places[codes] < 0)}, which the model was not trained with: no "
                 "category's effect was added.",
+                places[codes] < 0,
             )
         )
     return places[codes], missing
 
 
-def _other_case(item: Input, names: list[str], places: Ints) -> list[Notice]:
+def _other_case(item: Input, names: list[str], places: Ints, codes: Ints) -> list[Notice]:
     """A word in another case is surely that word, but `aa` may not be the `Aa` of training."""
-    found = []
-    for name, place in zip(names, places.tolist(), strict=False):
+    found = {}
+    for code, (name, place) in enumerate(zip(names, places.tolist(), strict=False)):
         sent, level = visible(name), visible(item.levels[place])
         alike = place >= 0 and sent != level and sent.casefold() == level.casefold()
         if alike and not are_words((sent, level)):
-            found.append(f"{quote(sent)} was taken for {quote(level)}")
+            found[code] = f"{quote(sent)} was taken for {quote(level)}"
     if not found:
         return []
-    message = f"In column {quote(item.name)}, {listed(found)}. They differ only in case."
-    return [Notice("similar_levels", message)]
+    taken = listed([*found.values()])
+    message = f"In column {quote(item.name)}, {taken}. They differ only in case."
+    return [RowNotice("similar_levels", message, np.isin(codes, [*found]))]

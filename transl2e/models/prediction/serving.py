@@ -6,7 +6,7 @@ from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
-from transl2e.core.arrays import Floats
+from transl2e.core.arrays import Bools, Floats
 from transl2e.core.names import ColumnType, quote
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
@@ -15,6 +15,7 @@ from transl2e.engine.intervals import half_width
 from transl2e.models.prediction.explaining import Explanation
 from transl2e.models.prediction.inputs import Inputs
 from transl2e.models.prediction.membership import Marks, plain_cohorts, read_cohorts
+from transl2e.models.prediction.new_rows import flags
 from transl2e.models.prediction.roster import Roster
 from transl2e.models.prediction.runs import Rows, runs_of
 from transl2e.models.prediction.stored import StoredModel
@@ -38,6 +39,7 @@ class Answer(TypedDict):
     warnings: Sequence[Notice]
     base: NotRequired[float]
     contributions: NotRequired[list[dict[str, float]]]
+    flags: NotRequired[list[list[str]]]
     groups: NotRequired[list[dict[str, Any]]]
 
 
@@ -48,7 +50,8 @@ class Served:
         self.id, self.transform, self._stored, self.roster = model_id, transform, stored, roster
         self.encoding, self.holdout_errors = stored.encoding, stored.holdout_errors
         self._family, self._marks = FAMILIES[stored.family], Marks(stored.marks or {})
-        self._inputs = Inputs(self.encoding, roster.columns if roster else stored.predictor.columns)
+        columns = roster.columns if roster else stored.predictor.columns
+        self._inputs = Inputs(self.encoding, columns, mend=stored.mends)
         # Such a model's sum of terms is its prediction.
         self._direct = self._family.linear and transform == "none" and not (roster or stored.scale)
         cohort: dict[str, ColumnType] = {roster.column: roster.type} if roster else {}
@@ -107,17 +110,28 @@ class Served:
         *,
         explain: bool = False,
         aggregate: Aggregate | None = None,
+        mean: bool = False,
+        flag: bool = False,
     ) -> Answer:
         warnings, roster = list(notices), self.roster
-        cells = self._inputs.read(table, warnings)
+        cells = self._inputs.read(table, warnings, gaps := dict[str, Bools]())
+        sizes = [self._stored.gaps.get(name, 0.0) * missing for name, missing in gaps.items()]
         cohorts = read_cohorts(roster, table, warnings) if roster else None
-        rows = Rows(cells, table.n_rows, self._offsets(table), cohorts)
+        rows = Rows(
+            cells,
+            table.n_rows,
+            self._offsets(table),
+            cohorts,
+            np.hypot.reduce(sizes) if sizes else None,
+        )
         warnings[:0] = self._marks.warnings(table)
         column = roster.column if roster else None
         explanation = Explanation(rows, self._stored, column) if explain else None
         totals = Totals(aggregate, table, rows, self._stored) if aggregate else None
         more = [each for each in (explanation, totals) if each is not None]
-        answer = self._answer(rows, level, warnings, *more)
+        answer = self._answer(rows, level, warnings, *more, mean=mean)
+        if flag:
+            answer["flags"] = flags(warnings, table.n_rows)
         if explanation:
             answer["base"], answer["contributions"] = explanation.base, explanation.contributions()
         if totals:
@@ -150,13 +164,18 @@ class Served:
         return np.log(np.maximum(values, np.finfo(np.float64).tiny))
 
     def _answer(
-        self, rows: Rows, level: float | None, notices: list[Notice], *more: Explanation | Totals
+        self,
+        rows: Rows,
+        level: float | None,
+        notices: list[Notice],
+        *more: Explanation | Totals,
+        mean: bool = False,
     ) -> Answer:
         found, fewest = np.empty((2 if level is None else 4, rows.count)), self.holdout_errors
         with np.errstate(all="ignore"):
             for run in runs_of(rows, self._stored, self.roster, self.transform):
                 ends = () if level is None else run.interval(level)
-                found[:, run.places] = run.terms, run.predictions, *ends
+                found[:, run.places] = run.terms, run.means if mean else run.predictions, *ends
                 fewest = min(fewest, run.model.holdout_errors, key=len)
                 for each in more:
                     each.add(run)

@@ -40,6 +40,10 @@ class StoredModel:
     unit: str | None = None
     marks: dict[str, list[Value | None]] | None = None
     """By column, the values that set the target apart. Formats 1 and 2 may not say."""
+    gaps: dict[str, float] = field(default_factory=dict)
+    """By column, how far the terms typically are from those that its fill value gives."""
+    mends: bool = False
+    """Whether a new row's wild number counts as missing."""
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -75,6 +79,8 @@ class StoredModel:
             "scale": self.scale and {k: float(v) for k, v in asdict(self.scale).items()},
             "unit": self.unit,
             "marks": self.marks,
+            "gaps": self.gaps,
+            "mends": self.mends,
         }
 
     @classmethod
@@ -114,6 +120,8 @@ class StoredModel:
             logs and LogScale(**logs),
             stored.get("unit"),
             stored.get("marks"),
+            stored.get("gaps", {}),
+            stored.get("mends", False),
         )
 
 

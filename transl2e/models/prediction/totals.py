@@ -20,8 +20,6 @@ from transl2e.models.prediction.stored import StoredModel
 from transl2e.tables.grouping import split_rows
 from transl2e.tables.table import Table
 
-_NODES = 16
-
 
 @dataclass(frozen=True)
 class Aggregate:
@@ -91,6 +89,7 @@ class Totals:
         sizes = slopes * scale.y_scale
         level = scale.variance if scale.level_variance is None else scale.level_variance
         alone = (1 - scale.correlation) * noise + sizes**2 * np.maximum(scale.variance - level, 0)
+        alone += 0.0 if run.rows.doubts is None else (slopes * run.rows.doubts) ** 2
         for sums, values in (self._means, means), (self._floors, _floor(run)), (self._alone, alone):
             sums += np.bincount(groups, np.broadcast_to(values, len(groups)), len(sums))
         self._by_unit.add("noise", run, np.sqrt(scale.correlation * noise))
@@ -159,7 +158,7 @@ def _of_one_width(model: StoredModel) -> RowScale:
 
 def _moments(run: Run, scale: RowScale) -> tuple[Floats, Floats, Floats]:
     """Each row's mean, its noise's variance, and the mean's slope in η."""
-    model, means = run.model, run.predictions
+    model, means = run.model, run.means
     if not run.family.linear:
         return (
             means,
@@ -171,19 +170,11 @@ def _moments(run: Run, scale: RowScale) -> tuple[Floats, Floats, Floats]:
         sizes = scale.y_scale * np.sqrt(
             scale.noise(model.predictor.features(run.rows.cells), run.terms)
         )
-    # The held-out errors, either way up, stand for the noise.
-    bins = np.array_split(model.holdout_errors**2, min(_NODES, len(model.holdout_errors)))
-    nodes = np.sqrt([each.mean() for each in bins])
-    noise, slopes = np.mean(nodes**2) * sizes**2 + 0 * means, np.ones(len(means))
+    slopes = np.ones(len(means))
     if model.scale or run.transform != "none":
-        shifts = np.append(nodes, -nodes)[:, None] * model.predictor.scales(
-            run.rows.cells, run.terms
-        )
-        values = run.value(run.eta + shifts)
+        shifts, values = run.outcomes
         slopes = values.std(axis=0) / (shifts.std(axis=0) + 1e-300)
-        # Under a transform a prediction is a typical value, and those do not add up to the total.
-        means = means if run.transform == "none" else values.mean(axis=0)
-    return means, noise * slopes**2, slopes
+    return means, np.mean(run.nodes**2) * (sizes * slopes) ** 2, slopes
 
 
 def _floor(run: Run) -> float:
