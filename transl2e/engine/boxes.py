@@ -124,7 +124,7 @@ class _Search:
         order, values = self._order, self._sorted
         if not among.all():
             kept = among[order]
-            order, values = (each[kept].reshape(len(order), -1) for each in (order, values))
+            order, values = order[kept].reshape(len(kept), -1), values[kept].reshape(len(kept), -1)
         sums = np.pad(scores[order].cumsum(axis=1), ((0, 0), (1, 0)))
         # A range starts and ends only where the value changes.
         edges = np.pad(np.diff(values, axis=1) > 0, ((0, 0), (1, 1)), constant_values=True)

@@ -130,7 +130,7 @@ def reaches(
     # A new cohort differs from the model as the known ones do, which are few and were fitted.
     # The second factor widens a normal interval to Student's, for a variance from so many of them.
     learned = solution.summaries.variances[:, LEVEL] * solution.effects.information[:, LEVEL]
-    few = (count + 1) / max(count - 1, 1) * (1 + 1.85 / max(learned @ learned - 1, 1))
+    few = (count + 1) / max(count - 1, 1) * (1 + 1.85 / max(float(learned @ learned) - 1, 1))
     weight = noise.clean / np.sqrt(pool.sizes[pool.cohort]) + 1e-12
     unsure = np.average(rest[pool.cohort] + levels[pool.cohort], weights=weight)
     whole = few * np.average(missed**2, weights=weight) + unsure

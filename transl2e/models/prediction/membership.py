@@ -71,7 +71,7 @@ class Marks:
         return True
 
     def warnings(self, table: Table) -> list[Notice]:
-        found = []
+        found: list[Notice] = []
         for name, finder in self.columns.items():
             if (column := table.find(name)) is None:
                 continue
