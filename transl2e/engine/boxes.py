@@ -16,7 +16,9 @@ _PURE, _LEAST_PURE, _LOOSE = 0.9, 0.75, 0.3
 that is only the first of two conditions."""
 _ODDS = 100
 """Against finding any box by chance."""
-_LEADS, _MOST_FEATURES, _MOST_ROWS = 4, 100, 20_000
+_ENDS = 20
+"""About how many different ends a range could have been given."""
+_LEADS, _MOST_FEATURES, _MOST_ROWS = 4, 40, 20_000
 _WIDTHS, _JUMP_Z, _LARGEST = (6, 15, 40), 5.5, 5.0
 """So many rows either side of a point are compared, and none counts for more than the last."""
 
@@ -68,10 +70,16 @@ def find_box(
             pure = hits[inside].sum() >= _LEAST_PURE * inside.sum()
             if pure and len(np.unique(units[inside & hits])) >= FEWEST:
                 scores = _scores(hits, _rates(hits, cohorts, ~inside), _PURE, units)
-                searched = _ODDS ** (len(box.spans) - 1) * (1 if box.cohort is None else _LEADS)
-                found.append((scores[inside].sum() - bar - math.log(searched), box))
+                found.append((scores[inside].sum() - bar - _log_searched(box, x.shape[1]), box))
     evidence, best = max(found, key=lambda each: each[0], default=(0.0, None))
     return best if evidence > 0 else None
+
+
+def _log_searched(box: Box, features: int) -> float:
+    """Of how many more boxes there are of its kind than of one feature's upper or lower end."""
+    bands = sum(None not in (span.below, span.above) and span.low < span.high for span in box.spans)
+    pairs = (_ENDS * features) ** (len(box.spans) - 1)
+    return math.log(pairs * _ENDS**bands * (1 if box.cohort is None else _LEADS))
 
 
 def _rates(hits: Bools, cohorts: Ints, among: Bools) -> Floats:
@@ -154,12 +162,14 @@ def find_jump(x: Floats, errors: Floats, features: Sequence[int]) -> Span | None
     for j in features[:_MOST_FEATURES]:
         order = np.argsort(x[rows, j], kind="stable")
         values, sums = x[rows, j][order], np.append(0, errors[order].cumsum())
+        squares = np.append(0, np.cumsum(errors[order] ** 2))
         cuts = np.flatnonzero(np.diff(values) > 0) + 1
         for width in _WIDTHS:
             at = cuts[(cuts >= width) & (cuts <= len(values) - width)]
-            scores = np.abs(sums[at + width] - 2 * sums[at] + sums[at - width]) / math.sqrt(
-                2 * width
-            )
+            before, after = sums[at] - sums[at - width], sums[at + width] - sums[at]
+            # The noise may be larger here than it is elsewhere.
+            within = squares[at + width] - squares[at - width] - (before**2 + after**2) / width
+            scores = np.abs(after - before) / np.sqrt(np.maximum(within, 2 * width))
             if scores.max(initial=0) > best:
                 best, cut = scores.max(), at[scores.argmax()]
                 found = Span(j, float(values[cut - 1]), float(values[cut]), float(values[-1]), None)

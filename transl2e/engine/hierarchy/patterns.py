@@ -25,6 +25,7 @@ from transl2e.engine.terms.patches import Patch
 _DISCOUNTED = 0.3
 """The case weight under which a row has as good as no say."""
 _FAR_Z, _NOISY, _FAINT = 3.0, 9.0, 0.01
+_CLEAR, _AGREEMENT = 3.0, 8.0
 _FEWEST_TO_FIT, _MOST_TOLD = 5, 3
 _GROUP_SHARE, _GROUP_ROWS, _GROUP_APART = 1 / 3, 5, 5.0
 
@@ -41,25 +42,38 @@ def restored(basis: Basis, noise: Noise, predictions: Predictions) -> tuple[Basi
     usual = np.minimum(noise.variances, 2 * median(noise.variances[pool.cohort]))[pool.cohort]
     z = errors / np.sqrt(usual + np.minimum(predictions.variance, usual))
     signs = np.sign(errors) * ((noise.case_weights < _DISCOUNTED) | (np.abs(z) > _FAR_Z))
-    if (found := _box(pool, signs)) is None:
+    if (found := _box(pool, signs)) is None or (
+        shared := _shared(pool, *found, errors, signs)
+    ) is None:
         return _jump(basis, noise, z * noise.clean * np.sqrt(predictions.effective))
     box, rows = found
-    spread = Spread.of(errors[missed := rows & (signs == box.sign)])
-    # Rows that are wild in many features at once are what a bad record looks like.
-    remote = len(box.spans) == 1 and _wild_elsewhere(pool, missed, box.spans[0])
-    if missed.sum() < _FEWEST_TO_FIT or remote:
+    # Where a line misses a long tail, a curve has the first try.
+    if Curve not in basis.absent and any(_in_a_tail(pool, span) for span in box.spans):
         return None
-    term, shift = _term(pool, box, spread.centre**2), spread.centre * rows
+    term, shift = _term(pool, box, shared**2), shared * rows
     known = next((each for each in basis.terms if each.key == term.key), None)
     if box.cohort is not None:
         slope = pool.columns[term.columns[0]].index(box.spans[0].feature)
         term = replace(known or term, variance=known.variance if known else _FAINT)
-        term = replace(term, pinned=(*term.pinned, (box.cohort, slope, spread.centre**2)))
+        term = replace(term, pinned=(*term.pinned, (box.cohort, slope, shared**2)))
     elif known:
         term = replace(known, variance=max(known.variance, term.variance))
     terms = [term if each is known else each for each in basis.terms] + [term] * (known is None)
     moved = replace(predictions, fitted=predictions.fitted + shift, errors=errors - shift)
     return basis.with_terms(terms), noise.updated(moved, high_breakdown=False)
+
+
+def _shared(pool: Pool, box: Box, rows: Bools, errors: Floats, signs: Floats) -> float | None:
+    """What the box's rows miss by, if they are enough, agree, and are well clear of the noise."""
+    missed = rows & (signs == box.sign)
+    spread, noise = Spread.of(errors[missed]), float(np.sqrt(np.mean(errors[signs == 0] ** 2)))
+    clear = abs(spread.centre) > _CLEAR * noise
+    agree = spread.scale < 2 * noise + abs(spread.centre) / _AGREEMENT
+    # Rows that are wild in many features at once are what a bad record looks like.
+    remote = len(box.spans) == 1 and _wild_elsewhere(pool, missed, box.spans[0])
+    return (
+        spread.centre if missed.sum() >= _FEWEST_TO_FIT and clear and agree and not remote else None
+    )
 
 
 def _jump(basis: Basis, noise: Noise, z: Floats) -> tuple[Basis, Noise] | None:
@@ -70,6 +84,10 @@ def _jump(basis: Basis, noise: Noise, z: Floats) -> tuple[Basis, Noise] | None:
         if all(each.key != term.key for each in basis.terms):
             return basis.with_terms([*basis.terms, term]), noise
     return None
+
+
+def _in_a_tail(pool: Pool, span: Span) -> bool:
+    return bool(pool.distinct[span.feature] > 2 and max(span.low, -span.high) > _FAR_Z)
 
 
 def _wild_elsewhere(pool: Pool, rows: Bools, span: Span) -> bool:
