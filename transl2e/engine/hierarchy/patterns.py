@@ -47,8 +47,12 @@ def restored(basis: Basis, noise: Noise, predictions: Predictions) -> tuple[Basi
     ) is None:
         return _jump(basis, noise, z * noise.clean * np.sqrt(predictions.effective))
     box, rows = found
-    # Where a line misses a long tail, a curve has the first try.
-    if Curve not in basis.absent and any(_in_a_tail(pool, span) for span in box.spans):
+    # Curves and pairs have the first try at numbers, since a bump looks much like a box.
+    if (
+        Curve not in basis.absent
+        and box.cohort is None
+        and any(pool.distinct[s.feature] > 2 for s in box.spans)
+    ):
         return None
     term, shift = _term(pool, box, shared**2), shared * rows
     known = next((each for each in basis.terms if each.key == term.key), None)
@@ -84,10 +88,6 @@ def _jump(basis: Basis, noise: Noise, z: Floats) -> tuple[Basis, Noise] | None:
         if all(each.key != term.key for each in basis.terms):
             return basis.with_terms([*basis.terms, term]), noise
     return None
-
-
-def _in_a_tail(pool: Pool, span: Span) -> bool:
-    return bool(pool.distinct[span.feature] > 2 and max(span.low, -span.high) > _FAR_Z)
 
 
 def _wild_elsewhere(pool: Pool, rows: Bools, span: Span) -> bool:
