@@ -17,7 +17,7 @@ from transl2e.engine.terms.lines import Line
 
 _CELLS = 1_000_000
 _DOUBT, _FEW_COHORTS = 0.2, 10
-"""The posterior takes its variances as known. From few cohorts, an effect's is so much too low."""
+"""The posterior takes the cohorts' spread as known. From few, a variance is so much too low."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,8 @@ def errors(solution: Solution, wider: Wider, stored: Additive) -> Errors:
     extra[~lined] += _without_a_line(solution, ~lined)
 
     y_scale, prior = solution.state.noise.y_scale, solution.summaries.variances[:, LEVEL]
-    wide = y_scale * np.sqrt(1 + _DOUBT * min(1, _FEW_COHORTS / len(pool.sizes)))
+    doubt = _DOUBT * min(1, _FEW_COHORTS / len(pool.sizes)) * (len(pool.sizes) > 1)
+    wide = y_scale * np.sqrt(1 + doubt)
     to_user, se = 1 / pool.scales[:, None], wide * np.sqrt(variances[1 : 1 + p] + extra)
     bands = {j: wide * np.sqrt(variances[span]) for j, span in spans.items()}
     learned_level = np.concatenate(
