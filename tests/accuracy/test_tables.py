@@ -33,8 +33,8 @@ ONE_TARGET = {
     "bikeshare": ("count", 0.223),
 }
 EVERY_COHORT = {
-    "diamond_price": [0.327, 0.714],
-    "gss_income": [1.012],
+    "diamond_price": [0.345, 0.691],
+    "gss_income": [0.945],
     "rodent_weight": [0.888, 1.047],
     "corn_nitrogen": [0.243],
     "police_search": [0.982, 0.973],
