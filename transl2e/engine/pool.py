@@ -85,14 +85,10 @@ class Pool:
         computed = self.means[j] + self.scales[j] * standardised
         return np.asarray(np.where(same.any(axis=1), cells[same.argmax(axis=1)], computed))
 
-    def chunks(self, width: int) -> Iterator[tuple[slice, list[tuple[int, slice]]]]:
-        """Runs of rows, each with the cohorts in it and where they lie within it."""
+    def chunks(self, width: int) -> Iterator[slice]:
+        """Runs of rows, few enough to hold at this `width`."""
         step = max(_CHUNK_CELLS // width, _FEWEST_IN_A_CHUNK)
-        for start in range(0, self.n, step):
-            stop = min(start + step, self.n)
-            edges = (np.clip(self.edges, start, stop) - start).tolist()
-            within = range(self.cohort[start], self.cohort[stop - 1] + 1)
-            yield slice(start, stop), [(k, slice(edges[k], edges[k + 1])) for k in within]
+        return (slice(start, min(start + step, self.n)) for start in range(0, self.n, step))
 
     def totals(self, values: Floats) -> Floats:
         """The sum over each cohort's rows."""

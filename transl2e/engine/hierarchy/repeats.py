@@ -56,7 +56,7 @@ class Repeats(Independent):
         self.effective = 1 / inflation
         """The share of its weight that a row keeps where a whole unit's rows move together."""
         self._means = np.zeros((self._places.max() + 1, basis.width))
-        for rows, _ in pool.chunks(basis.width):
+        for rows in pool.chunks(basis.width):
             (own,) = np.nonzero(self._places[rows] >= 0)
             entries = self._shares[rows][own], (self._places[rows][own], own)
             shape = len(self._means), rows.stop - rows.start

@@ -74,7 +74,7 @@ def _likelihood(solution: Solution, k: int | None) -> Quadratic:
     summaries = solution.summaries
     if k is None:
         return summaries.together
-    others, own = summaries.together - summaries.of_cohort(k)[0], summaries.rows_of(k)[0]
+    others, own = summaries.together - summaries.of_cohort(k), summaries.rows_of(k)
     sizes = np.sqrt(_gap(solution, k))
     root = inverse_root(others.matrix * sizes * sizes[:, None]) * sizes
     lost = root @ others.matrix

@@ -90,13 +90,11 @@ class Summaries:
     parts: list[Summary]
     together: Quadratic
 
-    def of_cohort(self, k: int) -> tuple[Quadratic, float]:
-        """Its part of `together`, and the log of the factor that goes with that."""
+    def of_cohort(self, k: int) -> Quadratic:
+        """Its part of `together`."""
         block, which = Block.of(self.basis.pool, k, self.basis.width), slice(k, k + 1)
-        *_, gram, logs = _summarised(
-            block, self.data, self.own, self.variances[which], self.gains[which]
-        )
-        return Quadratic.of(gram), float(logs[0] - gram[-1, -1] / 2)
+        *_, gram = _summarised(block, self.data, self.own, self.variances[which], self.gains[which])
+        return Quadratic.of(gram)
 
     def rest(self, block: Block, matrix: Floats) -> Floats | float:
         """For each cohort, Σ xᵀ·`matrix`·x[1:] over the rows of X that its summary lacks."""
@@ -110,11 +108,11 @@ class Summaries:
         whole = sum(traces(each.padded(self.data.rows(each.rows))) for each in block.pieces)
         return (1 + gains) ** 2 * (whole - traces(_few_rows(block, self.data, self.own, gains)[0]))
 
-    def rows_of(self, k: int) -> tuple[Quadratic, float]:
+    def rows_of(self, k: int) -> Quadratic:
         """The same for the cohort's rows as they stand, with no effects of its own."""
         pieces = Block.of(self.basis.pool, k, self.basis.width).pieces
         gram = np.sum([(rows := self.data.rows(each.rows)).T @ rows for each in pieces], axis=0)
-        return Quadratic.of(gram), float(-gram[-1, -1] / 2)
+        return Quadratic.of(gram)
 
 
 def summarise(
@@ -125,9 +123,7 @@ def summarise(
     gram, centres = np.zeros((width + 1, width + 1)), np.empty((len(gains), width))
     for block in blocks(basis.pool, width):
         which = block.cohorts
-        part, centres[which], found, _ = _summarised(
-            block, data, own, variances[which], gains[which]
-        )
+        part, centres[which], found = _summarised(block, data, own, variances[which], gains[which])
         parts.append(part)
         gram += found
     if variances[:, GAIN].all():
@@ -151,8 +147,8 @@ def _mean_gain(parts: list[Summary], variances: Floats) -> Floats:
 
 def _summarised(
     block: Block, data: Independent, own: Own, variances: Floats, gains: Floats
-) -> tuple[Summary, Floats, Floats, Floats]:
-    """With the cohorts' means of Φ, the cross-products of [X, y] that they add, and log |L⁻¹|."""
+) -> tuple[Summary, Floats, Floats]:
+    """With the cohorts' means of Φ, and the cross-products of [X, y] that they add."""
     rows, gram = _few_rows(block, data, own, gains)
     level = rows[..., 0].copy()
     centres = (level[:, None] @ rows[..., :-1])[:, 0] / np.sum(level**2, axis=1)[:, None]
@@ -165,9 +161,8 @@ def _summarised(
     inverse = _inverse_roots(scaled @ scaled.mT)
     rows = inverse @ rows
     flat = rows.reshape(-1, rows.shape[-1])
-    logs = np.log(np.einsum("kii->ki", inverse)).sum(axis=1)
     summary = Summary(block, rows[..., :-1], inverse @ z, rows[..., -1])
-    return summary, centres, gram + flat.T @ flat, logs
+    return summary, centres, gram + flat.T @ flat
 
 
 def _few_rows(block: Block, data: Independent, own: Own, gains: Floats) -> tuple[Floats, Floats]:

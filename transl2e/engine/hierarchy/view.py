@@ -51,7 +51,7 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
     found = errors(solution, wider, tabulated(np.eye(basis.width)))
 
     used, gains = np.flatnonzero(slopes.any(axis=1)), np.append(1 + solution.own[:, GAIN], 1)
-    chunks = (basis.rows(rows) @ thetas[:, _NEW] for rows, _ in pool.chunks(basis.width))
+    chunks = (basis.rows(rows) @ thetas[:, _NEW] for rows in pool.chunks(basis.width))
     missed = fitted - np.concatenate(list(chunks))
     reach = reaches(solution, found, used, terms.slopes[:, :_NEW] / noise.y_scale, missed, curves)
     base, multiples = RowScale.constant(0), np.empty(0)

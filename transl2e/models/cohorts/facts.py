@@ -9,6 +9,7 @@ from transl2e.core.arrays import Floats
 from transl2e.design.plan import Plan
 from transl2e.engine.population import Population, runs
 from transl2e.engine.spec import MIN_TARGET_ROWS
+from transl2e.engine.terms.axes import knot_totals
 from transl2e.models.effects import (
     Evidence,
     centred,
@@ -97,11 +98,9 @@ def _centres(whole: StoredModel, found: Population, x: Floats) -> dict[str, Floa
             for axis in shape.axes:
                 add(axis.features[0], half * table)
         else:
-            i, share = shape.axes[0].locate(x.T.__getitem__)
-            hats = np.bincount(i, 1 - share + 0 * i, len(table)) + np.bincount(
-                i + 1, share + 0 * i, len(table)
-            )
-            add(shape.curved, hats @ table / len(x))
+            knots = shape.axes[0].knots
+            assert knots is not None
+            add(shape.curved, knot_totals(knots, x[:, shape.curved]) @ table / len(x))
     if whole.remainder:
         centres[REMAINDER] = np.full(len(own.intercepts), whole.centres[REMAINDER])
     return centres
