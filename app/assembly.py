@@ -8,8 +8,10 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 
 from app import __version__
 from app.access.gate import Gate
+from app.evaluations.metrics import alias_metrics
+from app.jobs.callbacks.courier import delivering_callbacks
 from app.jobs.events import Listener
-from app.jobs.metrics import JobCollector
+from app.jobs.metrics import JobMetrics
 from app.jobs.waiting import Waiters
 from app.settings import Settings
 from app.storage.db import Database
@@ -20,6 +22,7 @@ from app.web.openapi import describe_api
 from app.web.prefix import Prefix
 from app.web.problems import handle_problems
 from app.web.routing import Route
+from app.web.uploads import Turns
 
 
 def assemble(
@@ -37,7 +40,8 @@ def assemble(
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         # So that the keys are known even if an outage comes before the first request.
         await gate.refresh()
-        yield
+        with delivering_callbacks(settings, db, listener):
+            yield
         await revision.close()
 
     app = FastAPI(
@@ -50,11 +54,12 @@ def assemble(
         # It would export exceptions' messages and rejected inputs, which hold users' data.
         telemetry={"logs": False},
     )
-    app.state.waiters = Waiters(db, listener)
+    app.state.waiters = Waiters(listener)
     app.state.metrics = registry = CollectorRegistry()
-    app.state.job_collector = JobCollector
+    app.state.job_metrics = JobMetrics(db, alias_metrics)
     ProcessCollector(registry=registry)
 
+    app.add_middleware(Turns)
     if settings.root_path:
         app.add_middleware(Prefix, root_path=settings.root_path)
     app.add_middleware(Observer, context=Context(settings, db, gate), registry=registry)

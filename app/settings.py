@@ -33,24 +33,27 @@ def usable_cores() -> int:
 
 
 def _cpu_quotas() -> Iterator[int]:
-    """In cores, for this process's control groups and those above them: `docker run --cpus`."""
+    """In cores: `docker run --cpus`."""
+    for group in control_groups("cpu"):
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            # No quota is written as `max`, or as -1.
+            with suppress(OSError, ValueError):
+                quota, period = map(int, " ".join((group / f).read_text() for f in files).split())
+                if quota > 0:
+                    yield math.ceil(quota / period)
+
+
+def control_groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's groups and of those above them. A container sees only some."""
     with suppress(OSError, ValueError):
         for line in _OWN_CGROUPS.read_text().splitlines():
             _, controllers, name = line.split(":", 2)
-            if not controllers:
-                root, files = _CGROUPS, ["cpu.max"]
-            elif "cpu" in controllers.split(","):
-                root, files = _CGROUPS / "cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
-            else:
-                continue
-            own = Path(name.lstrip("/"))
-            for group in (own, *own.parents):
-                # A container sees only some of these. No quota is written as `max`, or as -1.
-                with suppress(OSError, ValueError):
-                    text = " ".join((root / group / file).read_text() for file in files)
-                    quota, period = map(int, text.split())
-                    if quota > 0:
-                        yield math.ceil(quota / period)
+            if not controllers or controller in controllers.split(","):
+                root, own = (
+                    _CGROUPS / controller if controllers else _CGROUPS,
+                    Path(name.lstrip("/")),
+                )
+                yield from (root / group for group in (own, *own.parents))
 
 
 class Settings(BaseSettings):
@@ -68,6 +71,10 @@ class Settings(BaseSettings):
     allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
     root_path: str = ""
     """The prefix that a proxy takes off each path, with no slash at its end."""
+
+    callback_hosts: Annotated[tuple[str, ...], NoDecode] = ()
+    """Each a `host`, for any of its ports, or a `host:port`."""
+    callback_secret: SecretStr | None = None
 
     workers: int = Field(default=1, ge=0, le=256)
     threads: int = Field(default_factory=usable_cores, ge=1, le=256)
@@ -87,15 +94,34 @@ class Settings(BaseSettings):
     max_sources: Count = 10_000
     max_matrix_cells: Count = 500_000_000
     """Rows times encoded features, over all of a fit's cohorts. A cell takes 8 bytes."""
+    max_fit_bytes: Count | None = None
+    """The memory that one fit may need. By default, all that its worker's machine has."""
     max_job_seconds: float = Field(default=3600, gt=0, le=_YEAR)
     max_queued_jobs: Count = 1000
 
-    @field_validator("allowed_hosts", mode="before")
+    @field_validator("allowed_hosts", "callback_hosts", mode="before")
     @classmethod
     def _split_hosts(cls, value: object) -> object:
         if isinstance(value, str):
             return tuple(host.strip().lower() for host in value.split(",") if host.strip())
         return value
+
+    @field_validator("callback_hosts")
+    @classmethod
+    def _are_hosts(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(
+            re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:.]+\])(:\d{1,5})?", each) for each in hosts
+        ):
+            raise ValueError("each must be a host or host:port, with no scheme, path or wildcard")
+        return tuple(each.lower() for each in hosts)
+
+    @field_validator("callback_secret")
+    @classmethod
+    def _signs(cls, secret: SecretStr | None) -> SecretStr | None:
+        base64 = r"(?:[A-Za-z0-9+/]{4})+(?:[A-Za-z0-9+/]{2,3})?={0,2}"
+        if secret is not None and not re.fullmatch(f"whsec_{base64}", secret.get_secret_value()):
+            raise ValueError("it must be `whsec_` and then base64, as of `openssl rand -base64 32`")
+        return secret
 
     @field_validator("root_path")
     @classmethod

@@ -7,7 +7,17 @@ from dataclasses import astuple
 
 from threadpoolctl import threadpool_info
 
-from benchmarks import cohorts, commands, engine, hierarchy, service
+from benchmarks import (
+    cohorts,
+    commands,
+    cost,
+    engine,
+    families,
+    hierarchy,
+    service,
+    summaries,
+    uploads,
+)
 from transl2e.engine.fit import warm_up
 
 SECTIONS = {
@@ -19,10 +29,16 @@ SECTIONS = {
     "auto": hierarchy.real_tables,
     "growth": hierarchy.growth,
     "cohorts": cohorts.cohorts,
+    "validation": cost.validation,
+    "levels": cost.levels,
+    "large": cost.million,
+    "families": families.families,
+    "summaries": summaries.summaries,
     "latency": service.latency,
     "predictions": service.predictions,
     "files": service.files,
     "million": service.million,
+    "uploads": uploads.memory,
 }
 
 

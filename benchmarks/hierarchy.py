@@ -18,7 +18,7 @@ from transl2e.engine.fit import fit
 from transl2e.engine.options import Options
 from transl2e.models.running import fit_arrays
 
-_TREES = {
+TREES = {
     "objective": "l2",
     "learning_rate": 0.04,
     "num_leaves": 15,
@@ -43,7 +43,7 @@ def _boost(arrays: Arrays) -> float:
     kinds = [j for j, block in enumerate(blocks) if block.shape[1] > 1] + [len(blocks)]
     y = np.concatenate([cohort.y for cohort in cohorts])
     data = lightgbm.Dataset(np.column_stack(columns), y, categorical_feature=kinds)
-    return timed(lambda: lightgbm.train(_TREES, data, 300))[0]
+    return timed(lambda: lightgbm.train(TREES, data, 300))[0]
 
 
 def real_tables() -> Iterator[Row]:

@@ -150,10 +150,10 @@ def make_client(backend, request):
     from app.storage.db import Database
 
     class Client(Finishing, TestClient):
-        def key(self, role="admin"):
+        def key(self, role="admin", project="default"):
             """Makes a key, and returns the headers that carry it."""
             with self.db.write() as session:
-                _, secret = create_key(session, name="test", role=Role(role))
+                _, secret = create_key(session, name="test", role=Role(role), project=project)
             return {"Authorization": f"Bearer {secret}"}
 
     def make(workers=1, **overrides):

@@ -46,3 +46,12 @@ def code(answer):
     assert answer.headers["content-type"] == "application/problem+json", answer.text
     assert answer.json()["status"] == answer.status_code
     return answer.status_code, answer.json()["code"]
+
+
+def run_here(client, job_id, progress=lambda *_: None):
+    """Runs a queued job in this process, for an API that has no worker."""
+    from app.jobs import execution, transitions
+
+    with client.db.write() as session:
+        attempt = transitions.claim(session, job_id=job_id, lease_seconds=60)
+    execution.execute(client.db, client.settings, attempt, progress)

@@ -93,6 +93,7 @@ def test_the_walkthrough_does_what_it_says(tmp_path):
     )
     assert str(list(range(20)))[:-1] in printed
     assert '"predictions":[' in printed
+    assert re.search(r"This week: (holds|unclear)\. .*\nNow fitted to 3150 rows$", printed, re.M)
     assert {path.stem for path in tmp_path.glob("*.html")} == {"first", "curve", "comparison"}
 
 

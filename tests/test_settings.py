@@ -35,6 +35,8 @@ def test_settings_come_from_the_environment_and_an_empty_one_is_unset(monkeypatc
         ("ROOT_PATH", "https://example.test/api"),
         ("ROOT_PATH", "/a/../b"),
         ("ROOT_PATH", "/a b"),
+        ("CALLBACK_HOSTS", "https://hooks.test/path"),
+        ("CALLBACK_SECRET", "whsec_not base64"),
     ],
 )
 def test_a_bad_setting_is_named_but_not_quoted(monkeypatch, name, value):

@@ -9,10 +9,11 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Literal, Union, get_args, get_origin
 
+from app.comparisons.schemas import ComparisonRequest
+from app.fits.schemas import FitRequest
 from transl2e.engine.options import Rule
 from transl2e.schemas.base import Value
-from transl2e.schemas.comparisons import Protocol
-from transl2e.schemas.fits import DataRequest, FitRequest, SourceRequest
+from transl2e.schemas.fits import DataRequest, RefitRequest, SourceRequest, SummarySource
 from transl2e.schemas.recipe import OptionsRequest, StructureRequest
 from transl2e.tables.options import ReadOptions
 
@@ -21,23 +22,32 @@ PATH = Path(__file__).parents[1] / "transl2e" / "client" / "keywords.py"
 _HEAD = '''"""The client's keyword arguments. `make keywords` writes this from the requests."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Literal, Required, TypedDict
 
 Value = str | float | bool | None
+Range = Mapping[str, str | float | date]
+"""Any of `gte`, `gt`, `lte` and `lt`."""
 Rule = Literal["min", "1se"]
 '''
-_POSITIONAL = ("cohorts", "target", "sources")
+_POSITIONAL = {DataRequest: ("cohorts", "target", "sources"), RefitRequest: ("dataset",)}
 _CLASSES = {
     ReadOptions: ("ReadOptions", None),
     SourceRequest: ("Cohort", None),
+    SummarySource: ("SummarySource", None),
     StructureRequest: ("Structure", None),
     OptionsRequest: ("Options", None),
     DataRequest: ("_SharedFields", None),
     FitRequest: ("FitFields", DataRequest),
-    Protocol: ("ComparisonFields", DataRequest),
+    ComparisonRequest: ("ComparisonFields", DataRequest),
+    RefitRequest: ("RefitFields", None),
 }
-_WIDER = {"sheet": "str | int | None", "format": "str | None"}
-"""Query parameters that a caller may give more freely than the service declares them."""
+_WIDER = {
+    "sheet": "str | int | None",
+    "format": "str | None",
+    "where": "Mapping[str, Value | Sequence[Value] | Range]",
+}
+"""Fields and query parameters that a caller may give more freely than the service declares them."""
 
 
 def _members(kind):
@@ -62,7 +72,7 @@ def _spelt(kind):
 def _class(request, name, base):
     yield f"class {name}({_CLASSES[base][0] if base else 'TypedDict'}, total=False):"
     for key, field in request.model_fields.items():
-        if key not in _POSITIONAL and not (base and key in base.model_fields):
+        if key not in _POSITIONAL.get(request, ()) and not (base and key in base.model_fields):
             kind = _WIDER.get(key) or _spelt(field.annotation)
             kind = f"Required[{kind}]" if field.is_required() else kind
             yield f"    {field.alias or key}: {kind}"

@@ -8,10 +8,11 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from app.access.orm import ApiKey
-from app.access.roles import Role
+from app.access.roles import Grant, Role, check_project
 from app.errors import Conflict, Invalid, NotFound
 from app.storage.db import new_id, utcnow
 from app.storage.revision import invalidate_caches
+from transl2e.schemas.access import DEFAULT_PROJECT
 
 ENVIRONMENT_KEY = "TRANSL2E_API_KEY"
 
@@ -20,7 +21,7 @@ ENVIRONMENT_KEY = "TRANSL2E_API_KEY"
 class Keyring:
     locked: bool
     """Whether a key has ever been made."""
-    roles: dict[str, Role]
+    grants: dict[str, Grant]
     """By hash, for the keys still in force."""
 
 
@@ -33,16 +34,19 @@ def hash_secret(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
 
 
-def create_key(session: Session, *, name: str, role: Role) -> tuple[ApiKey, str]:
+def create_key(
+    session: Session, *, name: str, role: Role, project: str = DEFAULT_PROJECT
+) -> tuple[ApiKey, str]:
     """The record and the key itself, which cannot be recovered later."""
     if not name.isprintable() or len(name) > 200 or name == ENVIRONMENT_KEY:
         raise Invalid(
             "invalid_key_name",
             f"A key's name is at most 200 printable characters, and not {ENVIRONMENT_KEY}.",
         )
+    check_project(project)
     secret = new_secret()
     invalidate_caches(session)
-    return _add(session, name=name, role=role, secret=secret), secret
+    return _add(session, name=name, grant=Grant(role, project), secret=secret), secret
 
 
 def adopt_environment_key(session: Session, *, secret: str) -> None:
@@ -57,7 +61,7 @@ def adopt_environment_key(session: Session, *, secret: str) -> None:
     session.execute(
         delete(ApiKey).where(ApiKey.name == ENVIRONMENT_KEY, ApiKey.revoked_at.is_(None))
     )
-    _add(session, name=ENVIRONMENT_KEY, role=Role.ADMIN, secret=secret)
+    _add(session, name=ENVIRONMENT_KEY, grant=Grant(Role.ADMIN, DEFAULT_PROJECT), secret=secret)
 
 
 def list_keys(session: Session) -> list[ApiKey]:
@@ -80,11 +84,18 @@ def revoke_key(session: Session, *, reference: str) -> ApiKey:
 
 def load_keyring(session: Session) -> Keyring:
     keys = list_keys(session)
-    return Keyring(bool(keys), {k.sha256: Role(k.role) for k in keys if k.revoked_at is None})
+    grants = {k.sha256: Grant(Role(k.role), k.project) for k in keys if k.revoked_at is None}
+    return Keyring(bool(keys), grants)
 
 
-def _add(session: Session, *, name: str, role: Role, secret: str) -> ApiKey:
-    key = ApiKey(id=new_id("key"), name=name, role=role.value, sha256=hash_secret(secret))
+def _add(session: Session, *, name: str, grant: Grant, secret: str) -> ApiKey:
+    key = ApiKey(
+        id=new_id("key"),
+        name=name,
+        role=grant.role.value,
+        project=grant.project,
+        sha256=hash_secret(secret),
+    )
     session.add(key)
     session.flush()
     return key

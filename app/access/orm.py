@@ -3,6 +3,7 @@ from datetime import datetime
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.storage.db import Base, utcnow
+from transl2e.schemas.access import DEFAULT_PROJECT
 
 
 class ApiKey(Base):
@@ -13,6 +14,7 @@ class ApiKey(Base):
     id: Mapped[str] = mapped_column(primary_key=True)
     name: Mapped[str]
     role: Mapped[str]
+    project: Mapped[str] = mapped_column(server_default=DEFAULT_PROJECT)
     sha256: Mapped[str] = mapped_column(unique=True)
     created_at: Mapped[datetime] = mapped_column(default=utcnow)
     revoked_at: Mapped[datetime | None]

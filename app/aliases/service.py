@@ -3,12 +3,12 @@
 import re
 
 from sqlalchemy import delete, select
-from sqlalchemy.dialects import postgresql, sqlite
 
+from app.aliases.storage import point_alias
 from app.errors import Invalid, NotFound
 from app.models import orm
 from app.models.service import find_model
-from app.storage.db import Database, utcnow
+from app.storage.db import Database, changed
 from app.storage.revision import invalidate_caches
 from app.web.paging import Paging, fetch_page
 from transl2e.core.names import quote
@@ -19,29 +19,24 @@ from transl2e.schemas.models import Alias
 _NAME = re.compile(r"(?!model_[0-9a-f]{28}$)[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 
 
-def set_alias(db: Database, *, name: str, ref: str) -> Alias:
+def check_alias(name: str) -> None:
     if not _NAME.fullmatch(name):
         raise Invalid(
             "invalid_alias",
             f"{quote(name)} cannot be an alias. Use up to 100 letters, digits, dots, hyphens and "
             "underscores that begin with a letter or digit and do not look like a model's id.",
         )
-    insert = postgresql.insert if db.postgres else sqlite.insert
+
+
+def set_alias(db: Database, *, name: str, ref: str) -> Alias:
+    check_alias(name)
     with db.write() as session:
-        model = find_model(session, ref=ref, lock=True)
-        alias = Alias(name=name, model_id=model.id, updated_at=utcnow())
-        session.execute(
-            insert(orm.Alias)
-            .values(alias.model_dump())
-            .on_conflict_do_update(index_elements=["name"], set_=alias.model_dump(exclude={"name"}))
-        )
-        invalidate_caches(session)
-    return alias
+        return point_alias(session, name=name, model_id=find_model(session, ref=ref, lock=True).id)
 
 
 def get_alias(db: Database, *, name: str) -> Alias:
     with db.read() as session:
-        if alias := session.get(orm.Alias, name):
+        if alias := session.scalar(select(orm.Alias).where(orm.Alias.name == name)):
             return Alias.model_validate(alias, from_attributes=True)
     raise _unknown(name)
 
@@ -57,7 +52,7 @@ def list_aliases(db: Database, *, paging: Paging) -> Page[Alias]:
 def delete_alias(db: Database, *, name: str) -> None:
     with db.write() as session:
         query = delete(orm.Alias).where(orm.Alias.name == name)
-        if not session.connection().execute(query).rowcount:
+        if not changed(session, query):
             raise _unknown(name)
         invalidate_caches(session)
 

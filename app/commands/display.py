@@ -13,6 +13,8 @@ from rich.table import Table
 from rich.text import Text
 
 from transl2e import Job, Notice, Prediction
+from transl2e.core import notices
+from transl2e.core.names import spell
 from transl2e.reports.wording import visible
 
 
@@ -45,10 +47,10 @@ class Meter:
         self._bar.update(self._task, description=visible(activity))
 
     def follow(self, job: Job) -> None:
-        if job.status == "queued":
+        if job.progress.stage == "queued":
             self.say("Waiting for a worker")
         else:
-            self.say(f"Fitting: {job.progress.stage}")
+            self.say(f"{'Waiting' if job.status == 'queued' else 'Fitting'}: {job.progress.stage}")
             self._bar.update(self._task, total=1, completed=job.progress.fraction)
 
 
@@ -61,8 +63,8 @@ def hint(line: str) -> None:
     typer.echo(line, err=True)
 
 
-def warn(notices: Iterable[Notice]) -> None:
-    for notice in notices:
+def warn(found: Iterable[Notice | notices.Notice]) -> None:
+    for notice in found:
         typer.echo(f"Warning: {visible(notice.message)}", err=True)
 
 
@@ -85,6 +87,17 @@ def print_table(title: str, columns: Mapping[str, Sequence[str | None]]) -> None
     console.print(Text(visible(title), "bold"), table, "", sep="\n")
 
 
+def print_rows(items: Iterable[Mapping[str, str | None]]) -> None:
+    """Plain columns, since an id that is wrapped or cut short cannot be copied."""
+    rows: list[list[str]] = []
+    for item in items:
+        rows = rows or [[name.upper() for name in item]]
+        rows.append([visible(value or "-") for value in item.values()])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
 def print_numbers(columns: Mapping[str, Sequence[float | str]]) -> None:
     """Plain columns, since Rich would take minutes over a million rows."""
     cells = [
@@ -103,6 +116,17 @@ def prediction_columns(answer: Prediction) -> dict[str, Sequence[float | str]]:
     }
     if answer.lower is not None and answer.upper is not None:
         columns |= {"lower": answer.lower, "upper": answer.upper}
+    if answer.horizon is not None:
+        columns["horizon"] = [answer.horizon] * len(answer.predictions)
+    tables: list[tuple[str, Sequence[float | str] | None, list[list[float]] | None]] = [
+        ("chance", answer.classes, answer.probabilities),
+        ("survival", answer.times, answer.survival),
+        ("survival_lower", answer.times, answer.survival_lower),
+        ("survival_upper", answer.times, answer.survival_upper),
+    ]
+    for prefix, names, table in tables:
+        for k, name in enumerate(names if names and table is not None else ()):
+            columns[f"{prefix}:{spell(name)}"] = [row[k] for row in table or ()]
     if answer.flags is not None:
         columns["flags"] = [" ".join(codes) for codes in answer.flags]
     if answer.base is not None and answer.contributions is not None:

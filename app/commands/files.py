@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import typer
+
 from app.errors import Invalid
 
 _ABOUT_THE_FILE = (413, 422)
@@ -48,3 +50,11 @@ def explaining(path: Path) -> Iterator[None]:
         if error.status not in _ABOUT_THE_FILE or error.code == "invalid_request":
             raise
         raise Invalid(error.code, f"{path}: {error.detail}") from error
+
+
+def write_or_print(content: bytes, output: Path | None) -> None:
+    if output is None:
+        typer.echo(content, nl=False)
+        return
+    with explaining(output):
+        output.write_bytes(content)

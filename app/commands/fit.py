@@ -1,17 +1,28 @@
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from app.commands import fit_flags
-from app.commands.files import check_readable, check_writable, explaining
-from app.commands.fit_flags import Names, pairs, split_names
-from app.commands.flags import ApiKey, AsJson, Reading, Url, grouped, stated
+from app.commands.conditions import check_conditions, read_conditions
+from app.commands.files import check_readable, explaining
+from app.commands.fit_flags import Names, split_names
+from app.commands.flags import (
+    Alias,
+    ApiKey,
+    AsJson,
+    CallbackUrl,
+    Project,
+    Reading,
+    Tags,
+    Url,
+    grouped,
+    stated,
+)
+from app.commands.outputs import EffectsFile, Outputs, Reference, Report
+from app.commands.uploads import Summaries, discard, upload_summaries
 from app.errors import Invalid
-
-if TYPE_CHECKING:
-    from transl2e import Client, Dataset
 
 
 @grouped
@@ -21,6 +32,7 @@ def fit(
     source: Annotated[
         list[Path] | None, typer.Option(help="A table to borrow from. Repeat it for each.")
     ] = None,
+    summary: Summaries = None,
     cohort: Annotated[
         str | None,
         typer.Option(help="The column that names the cohorts. The model is for all of them."),
@@ -32,13 +44,22 @@ def fit(
         Names, typer.Option(metavar="A,B", help="The values of --cohort to use.")
     ] = None,
     where: Annotated[
-        Names, typer.Option(metavar="COLUMN=VALUE", help="Use only such rows, in every table.")
+        Names,
+        typer.Option(
+            metavar="COLUMN=VALUE",
+            help="Use only such rows, in every table. For a range, write >=, >, <= or < for =.",
+        ),
     ] = None,
-    report: Annotated[Path | None, typer.Option(help="Write the HTML report here.")] = None,
-    alias: Annotated[str | None, typer.Option(help="Point this alias at the model.")] = None,
+    report: Report = None,
+    effects: EffectsFile = None,
+    reference: Reference = None,
+    alias: Alias = None,
+    tags: Tags = None,
+    callback_url: CallbackUrl = None,
     as_json: AsJson = False,
     url: Url = None,
     api_key: ApiKey = None,
+    project: Project = None,
     *,
     recipe: fit_flags.RecipeFlags,
     options: fit_flags.OptionFlags,
@@ -59,59 +80,54 @@ def fit(
             "A model of every cohort takes one table. Put the rows of --source into it, or give "
             "--target.",
         )
-    paths = [table, *(source or ())]
-    check_readable(*paths)
-    check_writable(report, inputs=paths)
-    conditions: dict[str, list[str]] = {}
-    for column, value in pairs("--where", where):
-        conditions.setdefault(column, []).append(value)
+    paths, lent = [table, *(source or ())], summary or []
+    check_readable(*paths, *lent)
+    outputs = Outputs.of(report, effects, reference, inputs=[*paths, *lent])
+    check_conditions(where)
 
     from app.commands.connection import connect
 
-    with connect(url, api_key) as client:
-        from app.commands import display, summary
+    routes = ["reports"] * bool(report) + ["summaries"] * bool(lent)
+    with connect(url, api_key, project, routes=routes) as client:
+        from app.commands import display, summary as findings
 
         with ExitStack() as on_failure, display.Meter() as meter:
-            datasets = []
+            datasets, summaries = [], upload_summaries(client, lent, on_failure)
             for path in paths:
                 meter.say(f"Reading {path.name}")
                 with explaining(path):
                     datasets.append(client.upload(path, **reading))
-                on_failure.callback(_discard, client, datasets[-1])
+                on_failure.callback(discard, client, datasets[-1])
+            columns = {column.name for column in datasets[0].columns}
+            conditions = read_conditions(where, columns)
             mine, *others = (each.where(conditions) for each in datasets)
             if cohort is not None:
                 split: Any = stated({"split_by": cohort, "only": split_names(only)})
                 own = datasets[0].where({**conditions, cohort: target})
                 mine, others = (mine | split, []) if every else (own, [mine | split, *others])
-            columns = {column.name for column in datasets[0].columns}
             fields = fit_flags.request_fields(recipe, structure, options, option, columns=columns)
-            model = client.fit(mine, others, response=response, on_progress=meter.follow, **fields)
+            fields |= stated(
+                {"alias": alias, "tags": split_names(tags), "callback_url": callback_url}
+            )
+            sources: Any = [*others, *summaries]
+            model = client.fit(mine, sources, response=response, on_progress=meter.follow, **fields)
             on_failure.pop_all()
 
         # Whatever goes wrong from here on, the model's id is still printed.
-        found = summary.fetch(client, model)
+        found = findings.fetch(client, model)
         try:
-            if report:
-                with explaining(report):
-                    client.report(model, report)
-            if alias is not None:
-                model.aliases.append(client.set_alias(alias, model).name)
+            if outputs.reference:
+                found = findings.fetch(client, model, reference=outputs.reference)
+            outputs.write(client, model)
         finally:
             if as_json:
-                summary.print_json(found)
+                findings.print_json(found)
             else:
-                summary.print_fit(found)
-        if report and not as_json:
-            display.say(f"The report is in {report}")
-        if "method" not in recipe and not every:
+                findings.print_fit(found)
+        if not as_json:
+            outputs.announce()
+        if "method" not in recipe and not (every or lent):
             display.hint(
                 f"Fitted by {model.method}, the default. Try --method auto, which usually predicts "
                 "better."
             )
-
-
-def _discard(client: "Client", dataset: "Dataset") -> None:
-    from transl2e import ClientError
-
-    with suppress(ClientError):
-        client.delete_dataset(dataset)

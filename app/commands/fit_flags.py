@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from collections.abc import Collection
 from typing import Annotated, Any
 
@@ -21,6 +22,7 @@ RecipeFlags = Annotated[
         "Model",
         without=("response", "cohorts", "target", "sources", "structure", "options"),
         renamed={"response_transform": "transform"},
+        metavars={"levels": "A,B"},
     ),
 ]
 _COMMON = {"preset", "seed", "folds", "validate_", "curves"}
@@ -58,6 +60,7 @@ def request_fields(
     return stated(
         recipe
         | {name: split_names(recipe.get(name), columns) for name in marked(COLUMNS)}
+        | {"levels": _levels(recipe.get("levels"))}
         | {"structure": stated(structure | {"groups": groups, "features": ordered})}
         | {"options": others | options}
     )
@@ -73,6 +76,17 @@ def split_names(given: Names, whole: Collection[str] = ()) -> list[str]:
             rows = csv.reader(text.splitlines(), skipinitialspace=True)
             names += (name for row in rows for name in row if name)
     return names
+
+
+def _levels(given: Names) -> list[Any]:
+    """Numbers, if they all are."""
+    names = split_names(given)
+    values = [*map(_json_or_text, names)]
+    return (
+        values
+        if all(type(each) in (int, float) and math.isfinite(each) for each in values)
+        else names
+    )
 
 
 def pairs(flag: str, given: Names) -> list[tuple[str, str]]:

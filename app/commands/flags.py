@@ -23,6 +23,19 @@ Url = Annotated[
     ),
 ]
 ApiKey = Annotated[str | None, typer.Option(envvar="TRANSL2E_API_KEY", help="The key for --url.")]
+Project = Annotated[
+    str | None,
+    typer.Option(
+        envvar="TRANSL2E_PROJECT",
+        help="The project to work in. With --url it is the key's, and this only checks that.",
+    ),
+]
+Alias = Annotated[str | None, typer.Option(help="Point this alias at the model.")]
+Tags = Annotated[
+    list[str] | None,
+    typer.Option("--tags", "--tag", metavar="A,B", help="Labels by which lists find the model."),
+]
+CallbackUrl = Annotated[str | None, typer.Option(help="Gets a signed POST when the job ends.")]
 
 
 @dataclass(frozen=True)

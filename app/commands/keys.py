@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.access.roles import Role
+from transl2e.schemas.access import DEFAULT_PROJECT
 
 if TYPE_CHECKING:
     from sqlalchemy.orm import Session
@@ -23,18 +24,22 @@ def create(
         Role, typer.Option(help="`predict` may only read models and predict with them.")
     ] = Role.ADMIN,
     name: Annotated[str, typer.Option(help="Who or what the key is for.")] = "",
+    project: Annotated[
+        str, typer.Option(help="It sees only this project's data. A new name makes a new project.")
+    ] = DEFAULT_PROJECT,
     as_json: AsJson = False,
 ) -> None:
     """Make a key and print it, once. From then on every data route needs a key."""
     from app.access.keys import create_key
 
     with _transaction() as session:
-        key, secret = create_key(session, name=name, role=role)
+        key, secret = create_key(session, name=name, role=role, project=project)
     if as_json:
         typer.echo(json.dumps({**_describe(key), "key": secret}))
         return
     # The key alone goes to standard output, so that a script can capture it.
-    typer.echo(f"Made the {role} key {key.id}. It is stored hashed, so keep this copy:", err=True)
+    made = f"Made the {role} key {key.id}, in the project {project}."
+    typer.echo(f"{made} It is stored hashed, so keep this copy:", err=True)
     typer.echo(secret)
 
 
@@ -50,12 +55,12 @@ def list_(as_json: AsJson = False) -> None:
     elif not items:
         typer.echo("There are no keys. Make one with `transl2e keys create`.")
     else:
-        # Plain columns, since an id that is wrapped or cut short cannot be copied.
-        rows = [[name.upper() for name in items[0]]]
-        rows += [[value or "-" for value in item.values()] for item in items]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row in rows:
-            typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+        from app.commands.display import print_rows
+
+        if all(item["project"] == DEFAULT_PROJECT for item in items):
+            # A script may count the columns of a deployment that has no projects.
+            items = [{k: v for k, v in item.items() if k != "project"} for item in items]
+        print_rows(items)
 
 
 @keys.command()
@@ -87,4 +92,5 @@ def _describe(key: "ApiKey") -> dict[str, str | None]:
         "name": key.name,
         "created_at": key.created_at.strftime(stamp),
         "revoked_at": key.revoked_at.strftime(stamp) if key.revoked_at else None,
+        "project": key.project,
     }

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from app.commands.files import check_readable, check_writable, explaining
-from app.commands.flags import ApiKey, AsJson, Reading, Url, grouped
+from app.commands.flags import ApiKey, AsJson, Project, Reading, Url, grouped
 from app.errors import Invalid
 from transl2e.core.names import inert_cell
 
@@ -35,15 +35,29 @@ def predict(
         Literal["typical", "mean"] | None,
         typer.Option(help="After --transform, a prediction is by default the typical value."),
     ] = None,
+    times: Annotated[
+        list[float] | None,
+        typer.Option(
+            help="For survival, add the chance of lasting past this time. Repeat it for more."
+        ),
+    ] = None,
     flags: Annotated[
         bool, typer.Option("--flags", help="Add the codes of the warnings that concern each row.")
     ] = False,
     output: Annotated[
         Path | None, typer.Option(help="Write the predictions to this CSV file.")
     ] = None,
+    beside: Annotated[
+        Path | None,
+        typer.Option(
+            help="Write the table itself here, with the predictions in further columns: xlsx for a "
+            "workbook, and otherwise CSV."
+        ),
+    ] = None,
     as_json: AsJson = False,
     url: Url = None,
     api_key: ApiKey = None,
+    project: Project = None,
     *,
     reading: Reading,
 ) -> None:
@@ -54,11 +68,12 @@ def predict(
             "--explain is for rows and --aggregate for groups. For both, add --json.",
         )
     check_readable(table)
-    check_writable(output, inputs=[table])
+    for path in (output, beside):
+        check_writable(path, inputs=[table])
 
     from app.commands.connection import connect
 
-    with connect(url, api_key, workers=0) as client:
+    with connect(url, api_key, project, workers=0) as client:
         from app.commands import display
 
         with display.Meter() as meter, explaining(table):
@@ -72,9 +87,16 @@ def predict(
                 by=by,
                 estimate=estimate,
                 flags=flags,
+                times=times or (),
                 **reading,
             )
+            if beside:
+                whole = client.predict_file(
+                    model, table, level=level, estimate=estimate, times=times or (), **reading
+                )
     display.warn(answer.warnings)
+    if beside:
+        _write_beside(beside, whole)
     columns = display.group_columns(answer, by) if aggregate else display.prediction_columns(answer)
     if output:
         with explaining(output), output.open("w", encoding="utf-8") as file:
@@ -86,8 +108,18 @@ def predict(
     elif output:
         count, noun = len(columns["n_rows" if aggregate else "row"]), aggregate or "prediction"
         display.say(f"Wrote {count:,} {noun}(s) to {output}")
+    elif beside:
+        display.say(f"Wrote the table and its predictions to {beside}")
     else:
         display.print_numbers(columns)
+
+
+def _write_beside(path: Path, content: bytes) -> None:
+    if (workbook := content.startswith(b"PK")) != (path.suffix.lower() == ".xlsx"):
+        kind = "a workbook, so end the name in .xlsx" if workbook else "CSV, so name it .csv"
+        raise Invalid("invalid_file", f"Cannot write {path}: this table comes back as {kind}.")
+    with explaining(path):
+        path.write_bytes(content)
 
 
 def _cell(value: str | float) -> str:

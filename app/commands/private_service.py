@@ -8,12 +8,15 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from app.access.roles import check_project
 from app.jobs.child import Child
 from app.logs import configure_logging
 from app.settings import Settings, load_settings
 
 if TYPE_CHECKING:
     from fastapi import APIRouter
+
+_FOR_JOBS = "datasets", "fits", "jobs"
 
 
 @dataclass(frozen=True)
@@ -24,14 +27,20 @@ class PrivateService:
 
 @contextmanager
 def private_service(
-    settings: Settings | None = None, *, workers: int = 1
+    settings: Settings | None = None,
+    *,
+    project: str | None = None,
+    workers: int = 1,
+    routes: Sequence[str] = (),
 ) -> Iterator[PrivateService]:
     """Serves on a free loopback port, to a key that is never stored, whatever keys exist.
 
     It is safe beside a running server. Its worker takes only the jobs submitted here, which the
-    server's workers may also take, and any that are unfinished at the end are cancelled. With
-    no `workers`, it has only the routes of models and aliases.
+    server's workers may also take, and any that are unfinished at the end are cancelled. It has
+    the routes of models, of aliases, of the features in `routes`, and with `workers` those of fits.
     """
+    if project is not None:
+        check_project(project)
     settings = settings or load_settings()
     # A command's terminal is for its own output, unless more was asked for.
     level = settings.log_level if "log_level" in settings.model_fields_set else "error"
@@ -42,20 +51,21 @@ def private_service(
         configure_logging(level)
     with ExitStack() as stack:
         # The fit's process does its own imports on another core, while this one does the API's.
-        if child := Child(settings, warm=False) if workers else None:
+        if child := Child.for_one_command(settings) if workers else None:
             stack.callback(child.kill)
-        yield stack.enter_context(_serving(settings, child))
+        yield stack.enter_context(
+            _serving(settings, child, project, [*_FOR_JOBS, *routes] if child else routes)
+        )
 
 
-def _routers(*, fits: bool) -> Sequence["APIRouter"]:
-    features = ["models", "aliases"]
-    if fits:
-        features += ["datasets", "fits", "jobs", "reports", "comparisons"]
-    return [import_module(f"app.{name}.routes").router for name in features]
+def _routers(features: Sequence[str]) -> Sequence["APIRouter"]:
+    return [import_module(f"app.{name}.routes").router for name in ("models", "aliases", *features)]
 
 
 @contextmanager
-def _serving(settings: Settings, child: Child | None) -> Iterator[PrivateService]:
+def _serving(
+    settings: Settings, child: Child | None, project: str | None, routes: Sequence[str]
+) -> Iterator[PrivateService]:
     from app.access.keys import new_secret
     from app.assembly import assemble
     from app.commands.server import BriefServer, listen, url_of
@@ -73,7 +83,8 @@ def _serving(settings: Settings, child: Child | None) -> Iterator[PrivateService
         Listener(db) as listener,
         Worker(settings, db, listener, child) as worker,
     ):
-        app = assemble(settings, db, listener, _routers(fits=child is not None), only_key=key)
+        own = db if project is None else db.within(project)
+        app = assemble(settings, own, listener, _routers(routes), only_key=key)
         server = BriefServer(app, worker, settings)
         service = PrivateService(url_of(sock), key)
         thread = threading.Thread(target=server.run, args=([sock],), daemon=True)

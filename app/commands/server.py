@@ -122,7 +122,7 @@ def _set_up_keys(settings: Settings, db: Database) -> bool:
         if len(secret) < _SHORT_KEY:
             log.warning("TRANSL2E_API_KEY is short enough to guess; use `openssl rand -hex 32`")
         with db.read() as session:
-            stored = hash_secret(secret) in load_keyring(session).roles
+            stored = hash_secret(secret) in load_keyring(session).grants
         # A restart then needs no write, so it works on a full disk.
         if not stored:
             with db.write() as session:

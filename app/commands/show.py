@@ -1,10 +1,9 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from app.commands.files import check_writable, explaining
-from app.commands.flags import ApiKey, AsJson, Url
+from app.commands.flags import ApiKey, AsJson, Project, Url
+from app.commands.outputs import EffectsFile, Outputs, Reference, Report
 
 
 def show(
@@ -12,23 +11,26 @@ def show(
     cohort: Annotated[
         str | None, typer.Option(help="In a model of every cohort, the one to read as the target.")
     ] = None,
-    report: Annotated[Path | None, typer.Option(help="Write the HTML report here.")] = None,
+    report: Report = None,
+    effects: EffectsFile = None,
+    reference: Reference = None,
     as_json: AsJson = False,
     url: Url = None,
     api_key: ApiKey = None,
+    project: Project = None,
 ) -> None:
     """Show what a stored model found, for all its cohorts or for one."""
-    check_writable(report, inputs=[])
+    outputs = Outputs.of(report, effects, reference, inputs=[])
 
     from app.commands.connection import connect
 
-    with connect(url, api_key, workers=0) as client:
-        from app.commands import display, summary
+    with connect(url, api_key, project, workers=0, routes=["reports"] if report else []) as client:
+        from app.commands import summary
 
-        found = summary.fetch(client, client.model(model), cohort)
-        if report:
-            with explaining(report):
-                client.report(found.model, report, cohort=cohort)
-    (summary.print_json if as_json else summary.print_fit)(found)
-    if report and not as_json:
-        display.say(f"The report is in {report}")
+        found = summary.fetch(client, client.model(model), cohort, outputs.reference)
+        outputs.write(client, found.model, cohort)
+    if as_json:
+        summary.print_json(found)
+    else:
+        summary.print_fit(found)
+        outputs.announce()

@@ -7,14 +7,23 @@ from pydantic import RootModel
 
 from app.commands import display
 from app.commands.display import print_table, say
-from transl2e import ApiError, Client, CohortSummary, Effects, Model, Quality, Selection
+from transl2e import ApiError, Client, CohortSummary, Effects, Model, Outlier, Quality, Selection
 from transl2e.core.names import quote_all
+from transl2e.models.outliers import place_of
 from transl2e.reports import verdict
-from transl2e.reports.columns import Scale, describe, evenly, family_of, origin
+from transl2e.reports.columns import (
+    Scale,
+    by_class,
+    describe,
+    evenly,
+    family_of,
+    is_straight,
+    origin,
+)
 from transl2e.reports.wording import brief, number, share
 
 MOST_COLUMNS, MOST_SOURCES, MOST_ROWS = 20, 15, 10
-MOST_CURVES, CURVE_POINTS = 4, 5
+MOST_CURVES, CURVE_POINTS, MOST_LEVELS = 4, 5, 10
 
 
 @dataclass(frozen=True)
@@ -23,13 +32,14 @@ class Fitted:
     selection: Selection
     effects: Effects
     quality: Quality | None
-    outliers: list[int]
-    """The target's, by their rows in its table, the lightest first."""
+    outliers: list[Outlier]
     cohorts: list[CohortSummary] | None = None
     """If these are the findings for a whole population."""
 
 
-def fetch(client: Client, model: Model, cohort: str | None = None) -> Fitted:
+def fetch(
+    client: Client, model: Model, cohort: str | None = None, reference: dict[str, str] | None = None
+) -> Fitted:
     selection = client.selection(model, cohort=cohort)
     try:
         quality = client.quality(model, cohort=cohort)
@@ -38,11 +48,9 @@ def fetch(client: Client, model: Model, cohort: str | None = None) -> Fitted:
             raise
         quality = None
     target, every = selection.target, verdict.is_population(model, selection)
-    own = None if every else target.name
-    wrong = client.weights(model, cohort=own, outlier=True) if target.n_outliers else []
-    rows = [each.row for each in sorted(wrong, key=lambda each: each.weight or 0)]
+    rows = client.outliers(model, cohort=cohort) if target.n_outliers else []
     effects, cohorts = (
-        client.effects(model, cohort=cohort),
+        client.effects(model, cohort=cohort, reference=reference),
         client.cohorts(model) if every else None,
     )
     return Fitted(model, selection, effects, quality, rows, cohorts)
@@ -62,7 +70,9 @@ def print_fit(found: Fitted) -> None:
     print_findings(found)
     model = found.model
     nonzero = sum(value != 0 for value in model.coefficients.values())
-    if model.cohort_column is None:
+    if model.by_class and model.cohort_column is None:
+        say("--json has every class's coefficients.")
+    elif model.cohort_column is None:
         say(
             f"The intercept is {number(model.intercept)}, and {nonzero:,} of "
             f"{len(model.coefficients):,} coefficients are not zero. --json has them all."
@@ -70,7 +80,8 @@ def print_fit(found: Fitted) -> None:
     elif found.cohorts is not None:
         say(f"To read it for one cohort: transl2e show {model.id} --cohort NAME")
     known_as = f" ({', '.join(model.aliases)})" if model.aliases else ""
-    say(f"Model {model.id}{known_as}, fitted by {model.method} in {model.fit_seconds:.2f} s")
+    whole = "" if model.job_seconds is None else f" of its job's {model.job_seconds:.2f} s"
+    say(f"Model {model.id}{known_as}, fitted by {model.method} in {model.fit_seconds:.2f} s{whole}")
 
 
 def print_findings(found: Fitted) -> None:
@@ -82,14 +93,16 @@ def print_findings(found: Fitted) -> None:
         say(accuracy.lead)
         say(accuracy.detail)
     else:
-        say(verdict.how_to_measure(model, "--validate"))
+        say(verdict.how_to_measure(model, found.selection, "--validate"))
     for finding in verdict.form(model, found.effects):
         say(f"{finding.lead} {finding.detail}")
     say()
-    _print_columns(model, found.effects)
-    _print_curves(model, found.effects)
+    for each in (sums := by_class(model, found.effects)):
+        _print_columns(*each)
+        _print_contrasts(*each)
+        _print_curves(*each)
     if found.cohorts is not None:
-        _print_cohorts(model, found.cohorts)
+        _print_cohorts(sums[0][0], found.cohorts)
     elif found.selection.sources and verdict.uses_sources(model.method):
         _print_sources(found.selection)
     _print_rows(found)
@@ -103,14 +116,20 @@ def _first(shown: int, total: int) -> str:
 
 def _ratios_of(model: Model) -> str:
     family = family_of(model)
-    scale = family.wording.scale.format(response=model.response, positive=model.positive)
+    scale = family.wording.scale.format(
+        response=model.response, positive=model.positive, negative=model.negative
+    )
     return "" if family.linear else f" to {scale}"
 
 
 def _print_columns(model: Model, effects: Effects) -> None:
     moving = [column for column in describe(model, effects) if column.importance != 0]
     if not (shown := moving[:MOST_COLUMNS]):
-        say("No column moves the predictions.")
+        say(
+            f"No column matters{_ratios_of(model)}."
+            if model.by_class
+            else "No column moves the predictions."
+        )
         say()
         return
     print_table(
@@ -124,9 +143,28 @@ def _print_columns(model: Model, effects: Effects) -> None:
     )
 
 
+def _print_contrasts(model: Model, effects: Effects) -> None:
+    """Those of two levels are in the table of columns."""
+    scale = Scale.of(model)
+    rows = [
+        ("" if i else own.column, f"{c.level} over {c.reference}", scale.change(c.estimate), band)
+        for own in effects.columns
+        if own.importance and 1 < len(own.contrasts) <= MOST_LEVELS
+        for i, c in enumerate(own.contrasts)
+        for band in [scale.interval(c.lower, c.upper)]
+    ]
+    if rows:
+        headings = ("column", "levels", "effect", f"{share(effects.level)} interval")
+        print_table(
+            f"Categories compared{_first(MOST_COLUMNS, len(rows))}",
+            dict(zip(headings, zip(*rows[:MOST_COLUMNS], strict=True), strict=True)),
+        )
+
+
 def _print_curves(model: Model, effects: Effects) -> None:
-    scale, curves = Scale.of(model), [(c.column, c.curve) for c in effects.columns if c.curve]
-    rows = []
+    curves = [(c.column, c.curve) for c in effects.columns if c.curve]
+    curves = [(name, curve) for name, curve in curves if model.along or not is_straight(curve)]
+    scale, rows = Scale.of(model), []
     for name, curve in curves[:MOST_CURVES]:
         centre = origin(model, curve.values)
         for i in evenly(len(curve.knots), CURVE_POINTS):
@@ -169,7 +207,9 @@ def _print_sources(selection: Selection) -> None:
 
 def _print_cohorts(model: Model, cohorts: list[CohortSummary]) -> None:
     scale, shown = Scale.of(model), sorted(cohorts, key=lambda each: -(each.level or 0))
-    title = "The cohorts, each against the population"
+    title = "The cohorts, each against the population" + f", for {model.positive}" * bool(
+        model.by_class
+    )
     if len(shown) > MOST_SOURCES:
         shown[MOST_SOURCES // 2 : -(MOST_SOURCES // 2)] = []
         title += f" (the highest and lowest of {len(cohorts):,})"
@@ -190,13 +230,18 @@ def _print_cohorts(model: Model, cohorts: list[CohortSummary]) -> None:
 def _print_rows(found: Fitted) -> None:
     target, rows = found.selection.target, found.outliers
     whose = "the target's" if found.cohorts is None else "the"
-    if rows:
-        listed = ", ".join(map(str, rows[:MOST_ROWS]))
+    if verdict.sent_a_summary(found.model, found.selection) and target.n_outliers != 0:
+        count = "A few" if target.n_outliers is None else f"{target.n_outliers:,}"
+        say(f"{count} of its {target.n_rows:,} rows look wrong. Only the source knows which.")
+    elif rows:
+        shown, verb = rows[:MOST_ROWS], "looks" if len(rows) == 1 else "look"
         more = f" and {len(rows) - MOST_ROWS:,} more" if len(rows) > MOST_ROWS else ""
-        say(
-            f"{len(rows):,} of {whose} {target.n_rows:,} rows "
-            f"{'looks' if len(rows) == 1 else 'look'} wrong (counted from 0): {listed}{more}."
-        )
+        lead = f"{len(rows):,} of {whose} {target.n_rows:,} rows {verb} wrong"
+        places = [place_of(each) for each in shown]
+        if shown[0].file_row is not None:
+            say(f"{lead}, numbered as the file shows them: {', '.join(places)}{more}.")
+            lead, places = "In a data frame", [str(each.row) for each in shown]
+        say(f"{lead} (counted from 0): {', '.join(places)}{more}.")
     elif target.n_outliers is None:
         say("This fit does not mark outliers.")
     else:

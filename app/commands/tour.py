@@ -12,6 +12,7 @@ from app.commands.connection import connect
 from app.commands.files import explaining
 from app.settings import load_settings
 from app.studies.clinics import COHORT, MISTAKES, RESPONSE, Clinics, simulate_clinics
+from app.studies.panels import stores
 from app.studies.simulation import Design, Sample, simulate
 from transl2e import Client, Model
 from transl2e.core.arrays import Floats
@@ -22,6 +23,7 @@ METHODS = ("auto", "trans_l2e", "trans_l2e_plus")
 BASELINE = "target_lasso"
 NEW_ROWS = 5
 LEVEL = 0.9
+_LAST_WEEK = pl.col("date") == pl.col("date").max()
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Example:
     tables: dict[str, pl.DataFrame]
     """The paper's, by cohort, the target's first."""
     new: pl.DataFrame
+    stores: pl.DataFrame
 
 
 def make_example(seed: int) -> Example:
@@ -40,7 +43,9 @@ def make_example(seed: int) -> Example:
         for cohort in (sample.target, *sample.sources)
     }
     x = np.random.default_rng([seed, 1]).standard_normal((NEW_ROWS, DESIGN.features))
-    return Example(simulate_clinics(seed), sample, tables, _frame(x))
+    return Example(
+        simulate_clinics(seed), sample, tables, _frame(x), stores(seed, count=30, weeks=105)
+    )
 
 
 def save_tables(example: Example, folder: Path) -> None:
@@ -48,6 +53,10 @@ def save_tables(example: Example, folder: Path) -> None:
     labelled = (t.select(pl.lit(n).alias("site"), pl.all()) for n, t in example.tables.items())
     tables = {"clinics": example.clinics.past, "patients": example.clinics.coming.drop(RESPONSE)}
     tables |= {"sites": pl.concat(labelled), **example.tables, "new": example.new}
+    tables |= {
+        "stores": example.stores.filter(~_LAST_WEEK),
+        "week": example.stores.filter(_LAST_WEEK),
+    }
     files = {folder / f"{name}.csv": table.write_csv().encode() for name, table in tables.items()}
     for path, content in files.items():
         with explaining(path):
@@ -64,7 +73,8 @@ def run(example: Example, report: Path | None) -> None:
     display.say("The first fit after installing also compiles the solver, which takes a while.")
     with TemporaryDirectory(prefix="transl2e-demo-") as folder:
         database = {"database_url": f"sqlite:///{Path(folder, 'demo.sqlite3')}"}
-        with connect(settings=load_settings().model_copy(update=database)) as client:
+        settings = load_settings().model_copy(update=database)
+        with connect(settings=settings, routes=["reports", "comparisons"]) as client:
             model = _every_clinic(client, example.clinics)
             _one_target(client, example)
             if report:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from app.commands.files import check_writable, explaining
-from app.commands.flags import ApiKey, AsJson, Url
+from app.commands.files import check_writable, explaining, write_or_print
+from app.commands.flags import Alias, ApiKey, AsJson, Project, Url
 
 
 def export_model(
@@ -24,6 +24,7 @@ def export_model(
     ] = False,
     url: Url = None,
     api_key: ApiKey = None,
+    project: Project = None,
 ) -> None:
     """Write a model as one JSON file, for another deployment or for Python."""
     check_writable(output, inputs=[])
@@ -31,23 +32,21 @@ def export_model(
     from app.commands import display
     from app.commands.connection import connect
 
-    with connect(url, api_key, workers=0) as client:
+    with connect(url, api_key, project, workers=0) as client:
         content = client.export_model(model, rows=rows)
-    if output is None:
-        typer.echo(content, nl=False)
-        return
-    with explaining(output):
-        output.write_bytes(content)
-    display.say(f"Wrote {model} to {output}")
+    write_or_print(content, output)
+    if output is not None:
+        display.say(f"Wrote {model} to {output}")
 
 
 def import_model(
     file: Annotated[Path, typer.Argument(help="A file from `export`, or an estimator's `save`.")],
     name: Annotated[str | None, typer.Option(help="In place of the name in the file.")] = None,
-    alias: Annotated[str | None, typer.Option(help="Point this alias at the model.")] = None,
+    alias: Alias = None,
     as_json: AsJson = False,
     url: Url = None,
     api_key: ApiKey = None,
+    project: Project = None,
 ) -> None:
     """Store a model from its file."""
     with explaining(file):
@@ -57,7 +56,7 @@ def import_model(
     from app.commands.connection import connect
     from transl2e import ClientError
 
-    with connect(url, api_key, workers=0) as client:
+    with connect(url, api_key, project, workers=0) as client:
         with explaining(file):
             model = client.import_model(content, name=name)
         if alias is not None:

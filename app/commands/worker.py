@@ -18,6 +18,7 @@ def worker(
     """Run fit workers alone, on the database that an API uses."""
     exit_on_stop_signal()
 
+    from app.jobs.callbacks.courier import delivering_callbacks
     from app.jobs.events import Listener
     from app.jobs.worker import Worker
     from app.logs import configure_logging, log
@@ -32,6 +33,6 @@ def worker(
         signals: SimpleQueue[int] = SimpleQueue()
         for each in STOP_SIGNALS:
             signal.signal(each, lambda number, _: signals.put(number))
-        with Worker(settings, db, listener):
+        with delivering_callbacks(settings, db, listener), Worker(settings, db, listener):
             signals.get()
     log.info("stopped")

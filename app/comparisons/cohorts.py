@@ -18,7 +18,7 @@ from transl2e.engine.spec import (
     Options,
     Response,
 )
-from transl2e.models.running import fit_arrays, fit_every_cohort, predict_cohorts
+from transl2e.models.running import fit_arrays, fit_every_cohort, forecast_cohorts
 
 _POOLED = "pooled_l2e"
 
@@ -38,7 +38,7 @@ def predict_every_cohort(
     if method == AUTO:
         found = fit_every_cohort(arrays, options, threads=threads)
         with np.errstate(over="ignore", invalid="ignore"):
-            return predict_cohorts(found, held_out)
+            return forecast_cohorts(found, arrays.outcome.family, held_out).ravel()
     cohorts, fewest = arrays.cohorts, max(MIN_TARGET_ROWS, options.folds or DEFAULT_FOLDS)
     able = {c.name: c for c in cohorts if c.n_units >= fewest and method != _POOLED}
 

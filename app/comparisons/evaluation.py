@@ -13,13 +13,15 @@ from transl2e.core.notices import Notice, ordered
 from transl2e.design.arrays import Arrays, build_arrays
 from transl2e.design.columns.encoding import Encoding
 from transl2e.design.columns.matrices import design_matrices
-from transl2e.design.holdout import target_units
+from transl2e.design.holdout import periods_of, target_units
 from transl2e.design.plan import AUTO, CohortSet, make_plan
 from transl2e.design.response import check_family
+from transl2e.design.size import ANY, Room
 from transl2e.design.structure import check_structure
 from transl2e.engine.families.base import Family
 from transl2e.engine.results import FitResult
 from transl2e.engine.spec import TARGET, Cohort, FitError, Floats, Ints, Progress, Response
+from transl2e.models.held_out import three_forecasts
 from transl2e.models.running import fit_arrays
 from transl2e.schemas.comparisons import Protocol
 from transl2e.schemas.recipe import Recipe
@@ -30,7 +32,7 @@ Codes = Mapping[str, tuple[float, ...]]
 
 @dataclass
 class Trial:
-    """One split. Predictions are on the link's scale, for the same held-out rows throughout."""
+    """One split. Predictions are the family's forecasts, for the same held-out rows throughout."""
 
     response: Response
     units: Ints
@@ -43,6 +45,8 @@ class Trial:
     failures: dict[str, str] = field(default_factory=dict)
     """Why a method gave no model."""
     notices: list[Notice] = field(default_factory=list)
+    alone: Floats | None = None
+    """`auto` without the other cohorts, for a family that no other method fits."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ def evaluate(
     protocol: Protocol,
     *,
     threads: int = 1,
-    max_cells: int | None = None,
+    room: Room = ANY,
     progress: Progress = lambda stage, fraction: None,
 ) -> Evaluation:
     methods = methods_of(recipe, protocol)
@@ -68,11 +72,11 @@ def evaluate(
     check_structure(recipe.structure, methods)
     plans = {kind: make_plan(cohorts, recipe, method=kind) for kind in _kinds(methods)}
     plan = next(iter(plans.values()))
-    units = target_units(plan)
+    units = periods_of(plan) if plan.timing else target_units(plan)
+    # Every split must mean the same by a level.
+    recipe = recipe.model_copy(update={"levels": [*plan.outcome.levels] or None})
     count = count_test_units(plan, units, recipe, protocol)
-    notices, codes = _survey(
-        {k: build_arrays(each, max_cells=max_cells) for k, each in plans.items()}
-    )
+    notices, codes = _survey({k: build_arrays(each, room) for k, each in plans.items()})
     trials = []
     for index in range(protocol.splits):
         stage = f"split {index + 1} of {protocol.splits}"
@@ -80,7 +84,15 @@ def evaluate(
         def report(fraction: float, stage: str = stage, index: int = index) -> None:
             progress(stage, (index + fraction) / protocol.splits)
 
-        split = make_split(cohorts, plan, units, count=count, seed=recipe.options.seed, index=index)
+        split = make_split(
+            cohorts,
+            plan,
+            units,
+            count=count,
+            seed=recipe.options.seed,
+            index=index,
+            splits=protocol.splits,
+        )
         try:
             trials.append(
                 run_trial(
@@ -89,8 +101,9 @@ def evaluate(
                     methods,
                     per_source=protocol.per_source,
                     threads=threads,
-                    max_cells=max_cells,
+                    room=room,
                     codes=codes,
+                    family=plan.outcome.family,
                     report=report,
                 )
             )
@@ -123,10 +136,11 @@ def _survey(whole: dict[str | None, Arrays]) -> tuple[list[Notice], Codes]:
 
 def _for_held_out_rows(encoding: Encoding, codes: Codes) -> Encoding:
     """A held-out 999 is a missing cell too. Otherwise the method with the least slope would win."""
-    return Encoding(
-        tuple(
+    return replace(
+        encoding,
+        inputs=tuple(
             replace(item, codes=item.codes + codes.get(item.name, ())) for item in encoding.inputs
-        )
+        ),
     )
 
 
@@ -137,39 +151,59 @@ def run_trial(
     *,
     per_source: bool = False,
     threads: int = 1,
-    max_cells: int | None = None,
+    room: Room = ANY,
     codes: Codes | None = None,
+    family: Family | None = None,
     report: Callable[[float], None] = lambda fraction: None,
 ) -> Trial:
-    """Everything is learned afresh from the training rows, just as a fit of them would."""
+    """Everything is learned afresh from the training rows, just as a fit of them would.
+
+    `family` is the one that will score it, which knows the times at which survival is judged."""
     built, held_out = {}, {}
     for kind in _kinds([*methods, *["trans_l2e"] * per_source]):
         plan = make_plan(split.training, recipe, method=kind)
-        built[kind] = arrays = build_arrays(plan, max_cells=max_cells)
+        built[kind] = arrays = build_arrays(plan, room)
         encoding = _for_held_out_rows(arrays.encoding, codes or {})
         matrices = design_matrices(encoding, [*split.test.values()])
         held_out[kind] = dict(zip(split.test, matrices, strict=True))
     options, names = recipe.options.to_engine(), plan.names[1:]
+    if family and not family.plain:
+        arrays, started = (
+            replace(arrays, outcome=replace(arrays.outcome, family=family)),
+            time.perf_counter(),
+        )
+        report(0.0)
+        with np.errstate(all="ignore"):
+            found = three_forecasts(
+                arrays, held_out[AUTO], AUTO, options, every=plan.column is not None
+            )
+        own, seconds = {AUTO: found[0]}, {AUTO: time.perf_counter() - started}
+        return Trial(
+            split.response,
+            split.units,
+            found[2],
+            own,
+            seconds,
+            notices=arrays.notices,
+            alone=found[1],
+        )
 
     def fitted(method: str, sources: Sequence[Cohort] | None = None) -> FitResult:
         return fit_arrays(built[_kind(method)], method, options, sources=sources, threads=threads)
 
     def predict(result: FitResult, kind: str | None = None) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
-            return result.predict(held_out[kind][TARGET]) + split.response.offsets
+            return result.predict(held_out[kind][TARGET])[None]
 
     def run(method: str) -> Floats:
         kind = _kind(method)
         if plan.column is not None:
-            found = predict_every_cohort(built[kind], held_out[kind], method, options, threads)
-            return found + split.response.offsets
+            return predict_every_cohort(built[kind], held_out[kind], method, options, threads)[None]
         results[method] = fitted(method)
         return predict(results[method], kind)
 
     level = cohort_levels(arrays, held_out[kind])
-    trial = Trial(
-        split.response, split.units, level + split.response.offsets, notices=arrays.notices
-    )
+    trial = Trial(split.response, split.units, level[None], notices=arrays.notices)
     results: dict[str, FitResult] = {}
     for done, method in enumerate(methods):
         report(done / (len(methods) + per_source))

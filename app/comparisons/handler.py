@@ -9,7 +9,7 @@ from app.comparisons import orm
 from app.comparisons.evaluation import evaluate
 from app.comparisons.scores import score
 from app.comparisons.service import FORMAT_VERSION, ComparisonPayload
-from app.fits.inputs import open_cohorts
+from app.fits.inputs import open_cohorts, room_of
 from app.jobs.handlers import JobContext, Outcome, Save
 from app.storage.db import new_id, utcnow
 from transl2e.schemas.base import Notice
@@ -24,7 +24,7 @@ def run(job: JobContext) -> Save:
         recipe=request,
         protocol=request,
         threads=settings.threads,
-        max_cells=settings.max_matrix_cells,
+        room=room_of(settings),
         progress=job.progress,
     )
     scores = score(evaluation)
@@ -34,6 +34,7 @@ def run(job: JobContext) -> Save:
         n_test=round(fmean(len(trial.response.y) for trial in evaluation.trials)),
         methods=scores.methods,
         baseline=scores.baseline,
+        alone=scores.alone,
         per_source=scores.per_source if request.per_source else None,
         version=__version__,
         warnings=[Notice(**vars(notice)) for notice in scores.notices],

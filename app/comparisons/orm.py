@@ -4,9 +4,10 @@ from typing import Any
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.storage.db import Base, Json
+from app.storage.projects import Owned
 
 
-class Comparison(Base):
+class Comparison(Owned, Base):
     __tablename__ = "comparisons"
 
     id: Mapped[str] = mapped_column(primary_key=True)

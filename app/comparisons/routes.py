@@ -1,12 +1,15 @@
-from fastapi import Response
+from fastapi import Request, Response
 
+from app.access.roles import Role
 from app.comparisons import service
-from app.web.context import DatabaseDep, SettingsDep
+from app.comparisons.schemas import ComparisonRequest
+from app.web.context import DatabaseDep, SettingsDep, role_of
+from app.web.filters import AgeDep, DatasetQuery, NameQuery
 from app.web.idempotency import OnceDep
 from app.web.paging import PagingDep
 from app.web.routing import allow_predict, make_router
 from transl2e.schemas.base import Page
-from transl2e.schemas.comparisons import Comparison, ComparisonRequest, ComparisonSummary
+from transl2e.schemas.comparisons import Comparison, ComparisonSummary
 from transl2e.schemas.jobs import Job
 
 router = make_router(prefix="/v1/comparisons", tag="comparisons")
@@ -22,16 +25,23 @@ def create_comparison(
 
 @router.get("")
 @allow_predict
-def list_comparisons(paging: PagingDep, db: DatabaseDep) -> Page[ComparisonSummary]:
+def list_comparisons(
+    paging: PagingDep,
+    age: AgeDep,
+    db: DatabaseDep,
+    name: NameQuery = None,
+    dataset: DatasetQuery = None,
+) -> Page[ComparisonSummary]:
     """The finished comparisons, newest first."""
-    return service.list_comparisons(db, paging=paging)
+    return service.list_comparisons(db, paging=paging, age=age, name=name, dataset=dataset)
 
 
 @router.get("/{comparison_id}")
 @allow_predict
-def get_comparison(comparison_id: str, db: DatabaseDep) -> Comparison:
+def get_comparison(request: Request, comparison_id: str, db: DatabaseDep) -> Comparison:
     """Each method's errors, with their standard errors."""
-    return service.get_comparison(db, comparison_id=comparison_id)
+    cells = role_of(request) is Role.ADMIN
+    return service.get_comparison(db, comparison_id=comparison_id, cells=cells)
 
 
 @router.delete("/{comparison_id}", status_code=204)

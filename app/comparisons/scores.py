@@ -9,6 +9,7 @@ import numpy as np
 from app.comparisons.evaluation import Evaluation
 from transl2e.core.notices import Notice
 from transl2e.design import holdout
+from transl2e.engine.scale import as_in_population
 from transl2e.engine.spec import FitError, Floats, Ints
 from transl2e.schemas.comparisons import MethodScore, Score, SourceScore
 
@@ -25,6 +26,7 @@ class Scores:
     baseline: Score
     per_source: list[SourceScore]
     notices: list[Notice]
+    alone: MethodScore | None
 
 
 def standard_error(losses: Sequence[Floats], n_rows: int, units: Ints | None = None) -> float:
@@ -50,14 +52,16 @@ class _Errors:
         self._evaluation, family = evaluation, evaluation.family
         self._pairs = [(t.response, p) for t, p in zip(evaluation.trials, predictions, strict=True)]
         with np.errstate(over="ignore", invalid="ignore"):
-            self._sizes = [np.abs(r.y - family.mean(p)) for r, p in self._pairs]
+            scored = [family.scored(*pair) for pair in self._pairs]
+            self._sizes = [np.abs(each.observed - each.expected) for each in scored]
         if not all((sizes < _LARGEST_ERROR).all() for sizes in self._sizes):
             raise FitError(
                 "A held-out row's error is too large to be squared. Look for a mistyped value, or "
                 "rescale the response."
             )
-        self.squares = [sizes**2 for sizes in self._sizes]
-        self.losses = [family.loss(response, p) for response, p in self._pairs]
+        self._shares = [response.shares for response, _ in self._pairs]
+        self.squares = [w * sizes**2 for w, sizes in zip(self._shares, self._sizes, strict=True)]
+        self.losses = [w * each.loss for w, each in zip(self._shares, scored, strict=True)]
 
     def summary(self, name: str, values: list[Floats]) -> dict[str, float]:
         se = standard_error(values, self._evaluation.n_rows, self._evaluation.trials[0].units)
@@ -65,31 +69,27 @@ class _Errors:
 
     def score(self) -> dict[str, Any]:
         sizes, family = np.concatenate(self._sizes), self._evaluation.family
+        shares = np.concatenate(self._shares)
         found: dict[str, Any] = {
             **self.summary("mse", self.squares),
             **self.summary("loss", self.losses),
-            "mae": float(sizes.mean()),
-            "median_absolute_error": float(np.median(sizes)),
+            "mae": float(np.mean(shares * sizes)),
+            "median_absolute_error": float(np.median(as_in_population(sizes, shares))),
             "split_mse": [float(each.mean()) for each in self.squares],
             "split_loss": [float(each.mean()) for each in self.losses],
         }
-        if family.classes:
-            areas = [_auc(r.y, p) for r, p in self._pairs if 0 < r.y.mean() < 1]
-            auc = float(np.mean(areas)) if areas else None
-            return found | {"log_loss": found["loss"], "brier": found["mse"], "auc": auc}
-        return found | {"deviance": None if family.linear else found["loss"]}
+        measures = [] if family.linear else [family.measures(*pair) for pair in self._pairs]
+        for name in ("auc", "concordance", "accuracy"):
+            known = [each[name] for each in measures if each.get(name) is not None]
+            found[name] = float(np.mean(known)) if known else None
+        named = {"log loss": "log_loss", "deviance": "deviance", "Brier score": "brier"}
+        found |= {} if family.linear else {named[family.wording.loss]: found["loss"]}
+        return found | ({"brier": found["mse"]} if family.classes else {})
 
     def excess(self, best: "_Errors") -> dict[str, float]:
         squares = list(map(np.subtract, self.squares, best.squares))
         losses = list(map(np.subtract, self.losses, best.losses))
         return self.summary("excess_mse", squares) | self.summary("excess_loss", losses)
-
-
-def _auc(y: Floats, scores: Floats) -> float:
-    """The chance that a yes is scored above a no. A tie counts as half."""
-    noes, yeses = np.sort(scores[y == 0]), scores[y == 1]
-    below = noes.searchsorted(yeses) + noes.searchsorted(yeses, side="right")
-    return float(below.mean() / (2 * len(noes)))
 
 
 def score(evaluation: Evaluation) -> Scores:
@@ -133,7 +133,14 @@ def score(evaluation: Evaluation) -> Scores:
         *_caveats(best, methods),
     ]
     baseline = Score(**_Errors(evaluation, [trial.baseline for trial in trials]).score())
-    return Scores(best, methods, baseline, per_source, notices)
+    alone = None
+    if own := [trial.alone for trial in trials if trial.alone is not None]:
+        without = _Errors(evaluation, own)
+        seconds = methods[0].seconds
+        alone = MethodScore(
+            **without.score() | without.excess(errors[best]), method=best, seconds=seconds
+        )
+    return Scores(best, methods, baseline, per_source, notices, alone)
 
 
 def _caveats(best: str, methods: list[MethodScore]) -> list[Notice]:

@@ -8,6 +8,7 @@ from app.errors import Invalid
 from transl2e.design.holdout import held_parts, training_rows, with_events
 from transl2e.design.plan import CohortSet, Plan, fewest_target_rows
 from transl2e.design.structure import suits
+from transl2e.design.timing import FEWEST_PERIODS
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.registry import METHODS
 from transl2e.engine.spec import MIN_TARGET_ROWS, Bools, Ints, Response
@@ -16,6 +17,9 @@ from transl2e.schemas.fits import DataRequest
 from transl2e.schemas.recipe import Recipe
 from transl2e.tables.table import Part
 
+_SHORTEST, _FEWEST_BEFORE = 0.6, 10
+"""With a time, the least share of the longest training span that a split has, and its fewest
+rows."""
 FOR_COHORTS = "auto", "pooled_l2e", "target_lasso"
 """One model of them all, one line for them all, and a line for each. The rest fit every cohort in
 turn with all the others, so they run only when asked for."""
@@ -32,10 +36,9 @@ class Split:
 
 
 def methods_of(recipe: Recipe, protocol: Protocol) -> list[str]:
-    able = (
-        name for name, kind in METHODS.items() if kind.families or FAMILIES[recipe.family].linear
-    )
+    able = (name for name, kind in METHODS.items() if kind.fits(FAMILIES[recipe.family]))
     suitable = [method for method in able if suits(method, recipe.structure)]
+    suitable = [method for method in suitable if METHODS[method].weights or recipe.weight is None]
     if isinstance(recipe, DataRequest) and recipe.cohorts is not None:
         suitable = [method for method in suitable if method in FOR_COHORTS]
     return list(dict.fromkeys(protocol.methods or suitable))
@@ -49,6 +52,8 @@ def count_test_units(plan: Plan, units: Ints, recipe: Recipe, protocol: Protocol
             "invalid_request",
             "`per_source` scores one target's sources. Give `target`, or remove it.",
         )
+    if protocol.per_source and recipe.weight is not None:
+        raise Invalid("invalid_weight", "`per_source` needs trans_l2e, which takes no `weight`.")
     if protocol.per_source and not plan.outcome.family.linear:
         raise Invalid(
             "invalid_family",
@@ -87,10 +92,27 @@ def _draw(events: Bools, count: int, rng: np.random.Generator) -> Bools:
 
 
 def make_split(
-    cohorts: CohortSet, plan: Plan, units: Ints, *, count: int, seed: int, index: int
+    cohorts: CohortSet,
+    plan: Plan,
+    units: Ints,
+    *,
+    count: int,
+    seed: int,
+    index: int,
+    splits: int = 1,
 ) -> Split:
     """`plan`, of all the rows, says only which of them can be scored and what they hold."""
-    held = _draw(with_events(plan, units), count, np.random.default_rng([seed, index]))[units]
+    if plan.timing:
+        # The first split tests on the last periods, and each other on earlier ones.
+        last = int(units.max()) + 1 - count
+        enough = int(np.bincount(units).cumsum().searchsorted(_FEWEST_BEFORE)) + 1
+        start = round(
+            last
+            - (last - min(max(last * _SHORTEST, enough, FEWEST_PERIODS), last)) * index / splits
+        )
+        held = (units >= start) & (units < start + count)
+    else:
+        held = _draw(with_events(plan, units), count, np.random.default_rng([seed, index]))[units]
     training = {
         name: part if kept.all() else part.keep(~np.isin(part.rows, usable.rows[~kept]))
         for (name, part), usable, kept in zip(

@@ -4,10 +4,11 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from app.datasets import previews, service, values
+from app.datasets import appending, previews, service, values
 from app.datasets.schemas import ColumnValue, Dataset, DatasetRows, FamilyOption, Preview, Row
-from app.datasets.upload import OPENAPI_PARAMETERS, openapi_body, receive
+from app.datasets.upload import OPENAPI_PARAMETERS, Upload, openapi_body, receive
 from app.web.context import DatabaseDep, SettingsDep
+from app.web.filters import AgeDep, NameQuery
 from app.web.idempotency import OnceDep
 from app.web.paging import PagingDep
 from app.web.responses import JsonResponse
@@ -23,6 +24,10 @@ _NAME = {
     "description": "What to call the dataset. By default, the file's name or the dataset's id.",
     "schema": {"type": "string", "maxLength": 200},
 }
+
+
+def _content_of(upload: Upload) -> list[object]:
+    return [upload.sha256, upload.name, upload.options.model_dump(exclude_unset=True)]
 
 
 @router.post(
@@ -43,16 +48,18 @@ async def create_dataset(request: Request, once: OnceDep, settings: SettingsDep)
     upload = await receive(request, settings)
     return await run_in_threadpool(
         once.create,
-        content=[upload.sha256, upload.name, upload.options.model_dump(exclude_unset=True)],
+        content=_content_of(upload),
         prepare=partial(service.prepare_dataset, upload=upload),
         save=service.save_dataset,
     )
 
 
 @router.get("/datasets")
-def list_datasets(db: DatabaseDep, paging: PagingDep) -> Page[Dataset]:
+def list_datasets(
+    db: DatabaseDep, paging: PagingDep, age: AgeDep, name: NameQuery = None
+) -> Page[Dataset]:
     """The datasets, newest first."""
-    return service.list_datasets(db, paging=paging)
+    return service.list_datasets(db, paging=paging, age=age, name=name)
 
 
 @router.get("/datasets/{dataset_id}")
@@ -65,6 +72,31 @@ def get_dataset(dataset_id: str, db: DatabaseDep) -> Dataset:
 def list_dataset_rows(dataset_id: str, db: DatabaseDep, paging: PagingDep) -> Response:
     """The rows as they were understood. A cell that could not be read is given as written."""
     return JsonResponse(service.page_of_rows(db, dataset_id=dataset_id, paging=paging))
+
+
+@router.post(
+    "/datasets/{dataset_id}/rows",
+    status_code=201,
+    response_model=Dataset,
+    openapi_extra={
+        "parameters": [
+            _NAME | {"description": "What to call the new dataset. By default, as the old one."},
+            *OPENAPI_PARAMETERS,
+        ],
+        "requestBody": openapi_body(DatasetRows.model_json_schema()),
+    },
+)
+async def append_rows(
+    dataset_id: str, request: Request, once: OnceDep, db: DatabaseDep, settings: SettingsDep
+) -> Response:
+    """Make a new dataset of this one's rows and a further table's. This one stays as it is."""
+    upload = await receive(request, settings)
+    return await run_in_threadpool(
+        once.create,
+        content=_content_of(upload),
+        prepare=partial(appending.prepare_append, db, dataset_id=dataset_id, upload=upload),
+        save=service.save_dataset,
+    )
 
 
 @router.get("/datasets/{dataset_id}/values")
@@ -103,7 +135,13 @@ def delete_dataset(dataset_id: str, db: DatabaseDep) -> None:
     },
 )
 @allow_predict
-async def preview_table(request: Request, settings: SettingsDep) -> Response:
+async def preview_table(
+    request: Request,
+    settings: SettingsDep,
+    limit: Annotated[int | None, Query(ge=0, description="How many rows to give at most.")] = None,
+    as_written: Annotated[bool, Query(description="Gives every cell as the file has it.")] = False,
+) -> Response:
     """Read a table as an upload would, and answer with its cells. Nothing is stored."""
     upload = await receive(request, settings)
-    return await run_in_threadpool(lambda: JsonResponse(previews.preview(upload)))
+    read = partial(previews.preview, upload, limit=limit, as_written=as_written)
+    return await run_in_threadpool(lambda: JsonResponse(read()))

@@ -40,6 +40,13 @@ class FamilyOption(BaseModel):
     example: str
     classes: bool = Field(description="It predicts the chance of one class, which is `positive`.")
     likely: bool = Field(description="True for the one family that the column looks like.")
+    fields: list[str] = Field(
+        description="The fields of a fit that only some families take, and this does."
+    )
+    event: str | None = Field(description="For `survival`, a column that looks like the event.")
+    levels: list[str] | None = Field(
+        description="For `ordinal`, a text column's words, in any order that is plain."
+    )
 
 
 class Preview(BaseModel):

@@ -81,7 +81,10 @@ def pack(table: Table) -> Tiles:
         frame = pl.DataFrame(group)
         slices = frame.iter_slices(_TILE_ROWS)
         tiles += (_tile(rows, compress=True) for rows in slices) if _compresses(frame) else slices
-    return Tiles(tiles, width)
+    packed = Tiles(tiles, width)
+    if table.numbering:
+        packed.layout["numbering"] = vars(table.numbering)
+    return packed
 
 
 class StoredCells:

@@ -1,5 +1,7 @@
 """Opens a stored dataset as a table. A fit's process needs this, and none of the web code."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -7,12 +9,19 @@ from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from app.datasets import orm
+from app.datasets.pieces import pieces_of
 from app.datasets.storage import StoredCells
 from app.errors import NotFound
 from app.storage.blobs.store import get_blob
 from app.storage.db import Database
 from transl2e.core.names import quote
-from transl2e.tables.table import Column, Table
+from transl2e.schemas.summaries import ID_PREFIX
+from transl2e.tables.numbering import Numbering
+from transl2e.tables.stacking import stacked
+from transl2e.tables.table import Cells, Column, Table
+
+FetchBlob = Callable[[str, int, int], bytes]
+"""Gives a blob's bytes from one offset to another."""
 
 
 def one(session: Session, query: Select[*tuple[Any, ...]], dataset_id: str) -> Any:
@@ -20,20 +29,52 @@ def one(session: Session, query: Select[*tuple[Any, ...]], dataset_id: str) -> A
     valid = dataset_id.isascii() and dataset_id.isprintable()
     found = session.execute(query.where(orm.Dataset.id == dataset_id)).first() if valid else None
     if found is None:
-        raise NotFound(
-            "dataset_not_found",
-            f"There is no dataset {quote(dataset_id)}. GET /v1/datasets lists those there are.",
-        )
+        advice = "GET /v1/datasets lists those there are."
+        if dataset_id.startswith(f"{ID_PREFIX}_"):
+            advice = 'A summary goes among the `sources`, as {"summary": ID}.'
+        raise NotFound("dataset_not_found", f"There is no dataset {quote(dataset_id)}. {advice}")
     return found
 
 
-STORED = select(
-    orm.Dataset.name,
-    orm.Dataset.n_rows,
-    orm.Dataset.columns,
-    orm.Dataset.blob_id,
-    orm.Dataset.layout,
-)
+@dataclass(frozen=True)
+class Stored:
+    """A dataset, and where its cells are."""
+
+    row: orm.Dataset
+    columns: list[Column]
+    pieces: list[orm.Piece]
+
+    @classmethod
+    def find(cls, session: Session, dataset_id: str) -> "Stored":
+        (row,) = one(session, select(orm.Dataset), dataset_id)
+        pieces = pieces_of(session, [dataset_id])[dataset_id]
+        return cls(row, [Column(**column) for column in row.columns], pieces)
+
+    def table(self, db: Database) -> Table:
+        """Its cells are fetched when they are asked for."""
+        fetch, n_rows, layout = partial(_fetch, db), self.row.n_rows, self.pieces[0].layout
+        top = self.stretch(fetch, 0, layout["rows"]) if n_rows > layout["rows"] else None
+        # With several files, a number in a file would not say which.
+        numbered = "numbering" in layout and len(self.pieces) == 1
+        numbering = Numbering(**layout["numbering"]) if numbered else None
+        cells = self._cells(fetch, 0, n_rows)
+        return Table(self.row.name, n_rows, self.columns, cells, top, numbering)
+
+    def stretch(self, fetch: FetchBlob, start: int, stop: int) -> Table:
+        return Table(self.row.name, stop - start, self.columns, self._cells(fetch, start, stop))
+
+    def _cells(self, fetch: FetchBlob, start: int, stop: int) -> Callable[[str], Cells]:
+        loaders, before = [], 0
+        for piece in self.pieces:
+            first, last = max(start - before, 0), min(stop - before, piece.n_rows)
+            if first < last:
+                own = partial(fetch, piece.blob_id), piece.layout, self.columns, piece.n_rows
+                loaders.append(StoredCells(*own, first, last))
+            before += piece.n_rows
+        if len(self.pieces) == 1:
+            return loaders[0]
+        types = {column.name: column.type for column in self.columns}
+        return lambda name: stacked(types[name], [load(name) for load in loaders])
 
 
 def _fetch(db: Database, blob_id: str, start: int, stop: int) -> bytes:
@@ -42,11 +83,5 @@ def _fetch(db: Database, blob_id: str, start: int, stop: int) -> bytes:
 
 
 def open_table(db: Database, *, dataset_id: str) -> Table:
-    """The dataset, whose cells are fetched when they are asked for."""
     with db.read() as session:
-        name, n_rows, described, blob_id, layout = one(session, STORED, dataset_id)
-    columns = [Column(**column) for column in described]
-    cells = partial(StoredCells, partial(_fetch, db, blob_id), layout, columns, n_rows)
-    tile = layout["rows"]
-    top = Table(name, tile, columns, cells(stop=tile)) if n_rows > tile else None
-    return Table(name, n_rows, columns, cells(), top)
+        return Stored.find(session, dataset_id).table(db)

@@ -14,10 +14,11 @@ from app.settings import MIB, Settings
 from app.web.problems import invalid_request
 from app.web.uploads import receive_upload
 from transl2e.core.names import quote
-from transl2e.tables.formats.json.records import parse_documents
+from transl2e.tables.formats.detection import refuse_other_formats
+from transl2e.tables.formats.json.parsing import Parsed, parse
 from transl2e.tables.formats.text.charsets import to_utf8
-from transl2e.tables.options import Limits, ReadOptions
-from transl2e.tables.reader import Expected, How, Reading, read_documents, read_table
+from transl2e.tables.options import Detected, Limits, ReadOptions
+from transl2e.tables.reader import Expected, How, Reading, read_parsed, read_table
 
 _REPEATABLE = ("missing_value", "column_type")
 _BINARY = {"type": "string", "format": "binary"}
@@ -66,17 +67,20 @@ class Upload:
     """As the request gives it, or else the file's."""
     options: ReadOptions
     limits: Limits
+    named: bool = False
+    """Whether the request gave the name."""
 
     @cached_property
-    def _documents(self) -> list[Any] | None:
+    def _parsed(self) -> Parsed | None:
         """The parsed body, if it could be a request and not a file."""
         if self.media_type == "multipart/form-data" or self.options.format or self.options.encoding:
             return None
         if not self.data[:4096].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
             return None
+        refuse_other_formats(self.data)
         text, _, doubts = to_utf8(self.data, None)
         try:
-            return None if doubts else parse_documents(text, self.limits)
+            return None if doubts else parse(text, self.options, self.limits)
         except Invalid:
             if self.media_type == "application/json":
                 raise
@@ -84,9 +88,9 @@ class Upload:
 
     def envelope(self, fields: Collection[str]) -> dict[str, Any] | None:
         """The body, if it is a JSON object of `fields`, or None if it is a table file."""
-        if self._documents is None or len(self._documents) > 1:
+        if self._parsed is None or len(self._parsed.documents) != 1:
             return None
-        body: dict[str, Any] = self._documents[0]
+        body: dict[str, Any] = self._parsed.documents[0]
         # `curl -d` calls JSON a form, so the content counts as well as its label.
         wraps = type(body.get("rows")) is list or ("dataset" in fields and [*body] == ["dataset"])
         if self.media_type != "application/json" and not wraps:
@@ -101,14 +105,21 @@ class Upload:
                 )
         if body.get("rows") is not None and type(body["rows"]) is not list:
             raise Invalid("invalid_request", "rows: give a list of objects, one for each row.")
-        return body
+        large = self._parsed.grid is not None and body.get("rows") is not None
+        return body | {"rows": self._parsed} if large else body
 
-    def read(self, *, expected: Expected = None) -> Reading:
+    def read(self, *, expected: Expected = None, keep: bool = False) -> Reading:
         """The body as a table file. This blocks."""
-        how = How(name=self.name or "", options=self.options, limits=self.limits, expected=expected)
-        if self._documents is None:
+        how = How(
+            name=self.name or "",
+            options=self.options,
+            limits=self.limits,
+            expected=expected,
+            keep=keep,
+        )
+        if self._parsed is None:
             return read_table(self.data, **how)
-        return read_documents(self._documents, **how)
+        return read_parsed(self._parsed, Detected(format="json", encoding="utf-8"), **how)
 
 
 def _read_options(given: list[tuple[str, str]]) -> ReadOptions:
@@ -136,5 +147,7 @@ async def receive(request: Request, settings: Settings) -> Upload:
     name = fields.pop("name", None)
     if fields:
         options = _read_options([*given, *fields.items()])
-    name = query.get("name") or name or (received.filename or "")[-200:] or None
-    return Upload(data, received.sha256, received.media_type, name, options, limits_of(settings))
+    named = bool(name := query.get("name") or name)
+    name = name or (received.filename or "")[-200:] or None
+    limits = limits_of(settings)
+    return Upload(data, received.sha256, received.media_type, name, options, limits, named)

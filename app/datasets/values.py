@@ -10,12 +10,15 @@ from app.errors import Invalid
 from app.storage.db import Database
 from app.web.paging import Paging
 from transl2e.core.names import quote
-from transl2e.design.response import likely_family
+from transl2e.design.classes import distinct
+from transl2e.design.suiting import event_column, plain_order, suited
 from transl2e.engine.families import FAMILIES
+from transl2e.engine.families.base import Categorical
 from transl2e.engine.registry import FAMILY_KINDS
 from transl2e.schemas.base import Page
 from transl2e.tables.grouping import split_rows
 from transl2e.tables.table import Part
+from transl2e.tables.variables import Cohorts
 
 MOST_VALUES = 100_000
 
@@ -41,14 +44,21 @@ def page_of_values(
 
 def families_for(db: Database, *, dataset_id: str, column: str) -> list[FamilyOption]:
     table = open_table(db, dataset_id=dataset_id)
-    likely = likely_family(Part.whole(table), table.require(column).name)
+    parts, name = [Part.whole(table)], table.require(column).name
+    likely, variable = suited(parts, name)[0], Cohorts(parts).variable(name)
+    names = distinct(variable, checked=False)[0] if variable.type == "text" else []
     return [
         FamilyOption(
-            name=name,
-            label=FAMILY_KINDS[name].noun.capitalize(),
+            name=family.name,
+            label=FAMILY_KINDS[family.name].noun.capitalize(),
             example=family.wording.example,
             classes=family.classes,
             likely=family is likely,
+            fields=family.fields,
+            event=event_column(parts, name) if "event" in family.fields else None,
+            levels=(plain_order(names) or names)
+            if isinstance(family, Categorical) and family.ordered and 0 < len(names) <= family.most
+            else None,
         )
-        for name, family in FAMILIES.items()
+        for family in FAMILIES.values()
     ]

@@ -1,6 +1,9 @@
 """The fit job, which runs in a worker's child process."""
 
-from app.fits.inputs import FitPayload, open_cohorts
+from sqlalchemy.orm import Session
+
+from app.aliases.storage import point_alias
+from app.fits.inputs import FitPayload, open_cohorts, room_of
 from app.jobs.handlers import JobContext, Outcome, Save
 from app.models.storage import insert_model
 from transl2e.design.plan import make_plan
@@ -15,7 +18,14 @@ def run(job: JobContext) -> Save:
         make_plan(open_cohorts(job.db, settings, request), request, payload.choice),
         request,
         threads=settings.threads,
-        max_cells=settings.max_matrix_cells,
+        room=room_of(settings),
         progress=job.progress,
     )
-    return lambda session: Outcome(model_id=insert_model(session, model))
+
+    def save(session: Session) -> Outcome:
+        model_id = insert_model(session, model, parent_id=payload.parent_id, tags=payload.tags)
+        if payload.alias is not None:
+            point_alias(session, name=payload.alias, model_id=model_id)
+        return Outcome(model_id=model_id)
+
+    return save

@@ -37,6 +37,7 @@ class ModelMetadata(BaseModel):
     inputs: list[TensorMetadata]
     outputs: list[TensorMetadata]
     features: list[str] = Field(description="The model's columns, in the order of a matrix's.")
+    classes: list[str] | None = Field(None, description="Those of the output `probabilities`.")
 
 
 class InputParameters(BaseModel):
@@ -62,6 +63,9 @@ class RequestedOutput(BaseModel):
 
 class InferenceParameters(BaseModel):
     level: float | None = Field(None, gt=0, lt=1, description="Adds `lower` and `upper`.")
+    times: str | float | None = Field(
+        None, description="For `survival`, one or several with commas between. Adds `survival`."
+    )
     binary_data_output: bool = False
 
 
@@ -82,12 +86,14 @@ class InferenceRequest(BaseModel):
 
 class OutputTensor(TensorMetadata):
     parameters: dict[str, int] | None = None
-    data: list[float] | None = None
+    data: list[float] | list[str] | None = None
 
 
 class InferenceResponse(BaseModel):
     model_name: str
     model_version: str
     id: str | None = None
-    parameters: dict[str, str] = Field(description="`model_id`, and each warning by its code.")
+    parameters: dict[str, str] = Field(
+        description="`model_id`, any `horizon`, and each warning by its code."
+    )
     outputs: list[OutputTensor]

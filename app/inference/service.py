@@ -10,7 +10,8 @@ from app.inference.schemas import InferenceParameters, ModelMetadata, TensorMeta
 from app.inference.tensors import Array, decode
 from app.inference.wire import Message, Reply, write_reply
 from app.storage.db import Database
-from transl2e.core.names import quote, quote_all
+from transl2e.core.names import quote, quote_all, spell
+from transl2e.models.prediction.chances import read_times
 from transl2e.models.prediction.serving import Answer, Served
 from transl2e.tables.options import Limits
 from transl2e.tables.reader import read_columns
@@ -19,6 +20,15 @@ VERSION = "1"
 """A model never changes, so it has just this one."""
 MATRIX = "input"
 
+_OUTPUTS = (
+    "predictions",
+    "lower",
+    "upper",
+    "probabilities",
+    "survival",
+    "survival_lower",
+    "survival_upper",
+)
 _NUMERIC = ("number", "boolean")
 
 
@@ -38,13 +48,20 @@ def describe(model: Served, *, name: str) -> ModelMetadata:
             )
             for column, kind in columns.items()
         ]
+    words = any(isinstance(each, str) for each in model.levels)
+    outputs = [
+        TensorMetadata(name="predictions", datatype="BYTES" if words else "FP64", shape=[-1])
+    ]
+    if count := len(model.levels):
+        outputs.append(TensorMetadata(name="probabilities", datatype="FP64", shape=[-1, count]))
     return ModelMetadata(
         name=name,
         versions=[VERSION],
         platform="transl2e",
         inputs=inputs,
-        outputs=[TensorMetadata(name="predictions", datatype="FP64", shape=[-1])],
+        outputs=outputs,
         features=list(columns),
+        classes=[*map(spell, model.levels)] or None,
     )
 
 
@@ -55,23 +72,19 @@ def infer(db: Database, model: Served, message: Message, *, name: str, limits: L
     columns, n_rows = _columns(model, tensors)
     notes = {"model_id": model.id, **_check_lone_name(db, model, list(tensors), list(columns))}
     limits.check_shape(n_rows, len(columns))
-    answer = _predict(model, columns, n_rows, parameters.level, limits)
-    available = {
-        output: np.asarray(values, "<f8")
-        for output, values in (
-            ("predictions", answer["predictions"]),
-            ("lower", answer["lower"]),
-            ("upper", answer["upper"]),
-        )
-        if values is not None
-    }
+    times = read_times([] if parameters.times is None else str(parameters.times).split(","))
+    answer = _predict(model, columns, n_rows, parameters.level, times, limits)
+    available = {k: np.asarray(v) for k in _OUTPUTS if (v := answer.get(k)) is not None}
+    if "horizon" in answer:
+        notes["horizon"] = repr(answer["horizon"])
     binary = dict.fromkeys([] if request.outputs else available, parameters.binary_data_output)
     for output in request.outputs or ():
         if output.name not in available:
             raise Invalid(
                 "unknown_output",
                 f"There is no output {quote(output.name)}. Ask for `predictions`, or with the "
-                "parameter `level` for `lower` and `upper`.",
+                "parameter `level` for `lower` and `upper`. "
+                f"This request can have {quote_all([*available])}.",
             )
         asked = output.parameters.binary_data if output.parameters else None
         binary[output.name] = parameters.binary_data_output if asked is None else asked
@@ -130,14 +143,23 @@ def _check_lone_name(
 
 
 def _predict(
-    model: Served, columns: dict[str, Array], n_rows: int, level: float | None, limits: Limits
+    model: Served,
+    columns: dict[str, Array],
+    n_rows: int,
+    level: float | None,
+    times: list[float],
+    limits: Limits,
 ) -> Answer:
     if not columns or n_rows == 0:
         rows: list[Any] | None = [{}] * n_rows
     else:
         rows = [{name: each.item() for name, each in columns.items()}] if n_rows == 1 else None
-    if rows is not None and (answer := model.predict_plain(rows, level)):
+    if (
+        rows is not None
+        and not (times and columns and n_rows)
+        and (answer := model.predict_plain(rows, level))
+    ):
         return answer
     cells = {name: each.tolist() for name, each in columns.items()}
     reading = read_columns(cells, limits=limits, expected=model.expected)
-    return model.predict_table(reading.table, level, reading.warnings)
+    return model.predict_table(reading.table, level, reading.warnings, times=times)

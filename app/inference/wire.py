@@ -48,16 +48,29 @@ def read_message(body: bytes, headers: Mapping[str, str], limits: Limits) -> Mes
 
 def write_reply(header: dict[str, Any], outputs: list[tuple[str, Array, bool]]) -> Reply:
     """Each output is a name, its values, and whether they are to follow the JSON as bytes."""
-    tensors = [
-        {"name": name, "datatype": "FP64", "shape": values.shape}
-        | ({"parameters": {"binary_data_size": values.nbytes}} if binary else {"data": values})
-        for name, values, binary in outputs
-    ]
+    tensors, raw = [], []
+    for name, values, binary in outputs:
+        words = values.dtype.kind == "U"
+        tensor: dict[str, Any] = {
+            "name": name,
+            "datatype": "BYTES" if words else "FP64",
+            "shape": values.shape,
+        }
+        if binary:
+            raw.append(b"".join(map(_prefixed, values.tolist())) if words else values.tobytes())
+            tensor["parameters"] = {"binary_data_size": len(raw[-1])}
+        else:
+            tensor["data"] = values.tolist() if words else values.ravel()
+        tensors.append(tensor)
     text = dump_json(header | {"outputs": tensors})
-    if raw := [values.tobytes() for _, values, binary in outputs if binary]:
+    if raw:
         headers = {"Content-Type": "application/octet-stream", JSON_LENGTH: str(len(text))}
         return Reply(b"".join([text, *raw]), headers)
     return Reply(text, {"Content-Type": "application/json"})
+
+
+def _prefixed(text: str) -> bytes:
+    return len(encoded := text.encode()).to_bytes(4, "little") + encoded
 
 
 def _decompressed(body: bytes, encoding: str, limits: Limits) -> bytes:

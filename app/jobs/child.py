@@ -4,7 +4,8 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from multiprocessing import Pipe
 from typing import TYPE_CHECKING, Any
@@ -19,14 +20,20 @@ if TYPE_CHECKING:
 class ChildDied(Exception):
     """Says how, in words fit for a job's error."""
 
+    def __init__(self, status: int) -> None:
+        super().__init__(_cause(status))
+        self.killed = status == -signal.SIGKILL
+
 
 class Child:
     """Create it on a thread that outlives it: Linux ties a child's life to that thread's."""
 
-    def __init__(self, settings: "Settings", *, warm: bool = True) -> None:
-        """Unless `warm`, it loads or compiles only the kernels that its jobs turn out to need."""
+    def __init__(self, settings: "Settings | None", *, warm: bool = True) -> None:
+        """Unless `warm`, it loads or compiles only the kernels that its jobs turn out to need.
+        Without `settings`, it does its imports and waits for them."""
         self._channel, theirs = Pipe()
-        arguments = (theirs.fileno(), os.getpid(), settings.worker_nice, int(warm))
+        nice = settings.worker_nice if settings else 0
+        arguments = (theirs.fileno(), os.getpid(), nice, int(warm))
         with theirs:
             self._process = subprocess.Popen(
                 # -P keeps a user's own `app` in the working directory from being taken for ours.
@@ -35,7 +42,22 @@ class Child:
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
             )
-        self._send(settings.model_dump(exclude={"api_key"}))
+        if settings:
+            self._configure(settings)
+
+    @classmethod
+    def for_one_command(cls, settings: "Settings") -> "Child":
+        """The one that has had a `head_start`, if there is one."""
+        if not _early:
+            return cls(settings, warm=False)
+        child = _early.pop()
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, child.pid, os.nice(0) + settings.worker_nice)
+        child._configure(settings)
+        return child
+
+    def _configure(self, settings: "Settings") -> None:
+        self._send(settings.model_dump(exclude={"api_key", "callback_secret"}))
 
     @property
     def pid(self) -> int:
@@ -59,7 +81,7 @@ class Child:
         self._send(asdict(attempt))
 
     def receive(self, timeout: float) -> dict[str, Any] | None:
-        """`{"idle": true}`, `{"stage", "fraction"}`, or None if it has said nothing in time."""
+        """`{"idle": true}`, a message for a `Meter`, or None if it has said nothing in time."""
         try:
             if not self._channel.poll(timeout):
                 return None
@@ -68,7 +90,7 @@ class Child:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(1)
             self.kill()
-            raise ChildDied(_cause(self._process.returncode)) from None
+            raise ChildDied(self._process.returncode) from None
         return message
 
     def kill(self) -> None:
@@ -82,6 +104,20 @@ class Child:
         # If it has died, `receive` will say so.
         with suppress(OSError):
             self._channel.send_bytes(orjson.dumps(message))
+
+
+_early: list[Child] = []
+
+
+@contextmanager
+def head_start() -> Iterator[None]:
+    """A fit waits for its process's imports, so they begin before the command reads its flags."""
+    _early.append(Child(None, warm=False))
+    try:
+        yield
+    finally:
+        while _early:
+            _early.pop().kill()
 
 
 def _cause(status: int) -> str:

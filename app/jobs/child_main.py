@@ -16,14 +16,14 @@ import orjson
 
 _PR_SET_PDEATHSIG = 1
 _PROGRESS_SECONDS = 0.05
-COMPILING = "compiling the solver, once"
 
 
 class _Reporter:
     def __init__(self, channel: Connection) -> None:
         self._channel = channel
         self._lock = threading.Lock()
-        self._stage, self._time = "", 0.0
+        self._stage: str | None = ""
+        self._time = 0.0
 
     def progress(self, stage: str, fraction: float) -> None:
         now = time.monotonic()
@@ -31,6 +31,16 @@ class _Reporter:
             self._stage, self._time = stage, now
             bounded = min(max(float(fraction), 0.0), 1.0) if math.isfinite(fraction) else 0.0
             self.send({"stage": stage, "fraction": bounded})
+
+    def compiling(self) -> None:
+        """It lasts until the next word of progress, which must then not be held back."""
+        if self._stage is not None:
+            self._stage = None
+            self.send({"compiling": True})
+
+    def idle(self) -> None:
+        self._stage = ""
+        self.send({"idle": True})
 
     def send(self, message: dict[str, object]) -> None:
         with self._lock:
@@ -79,12 +89,14 @@ def _serve(channel: Connection, *, warm: bool) -> None:
     db, reporter = Database(settings), _Reporter(channel)
     try:
         engine = importlib.import_module("transl2e.engine.fit")
-        engine.warm_up() if warm else engine.preload()
+        if not warm:
+            engine.preload()
+        # After `preload`, which stops where it would have to compile.
+        importlib.import_module("transl2e.engine.compiled").on_compile(reporter.compiling)
+        if warm:
+            engine.warm_up()
         for kind in HANDLERS if warm else ["fit"]:
             importlib.import_module(HANDLERS[kind].partition(":")[0])
-        importlib.import_module("transl2e.engine.compiled").on_compile(
-            lambda: reporter.progress(COMPILING, 0.0)
-        )
     except Exception:
         # Jobs will meet the same fault and fail with a reason, which beats waiting for ever.
         logs.log.exception("the solver could not be warmed up")
@@ -95,7 +107,7 @@ def _serve(channel: Connection, *, warm: bool) -> None:
     gc.enable()
 
     while True:
-        reporter.send({"idle": True})
+        reporter.idle()
         attempt = Attempt(**orjson.loads(channel.recv_bytes()))
         logs.job_id.set(attempt.job_id)
         execute(db, settings, attempt, reporter.progress)

@@ -22,7 +22,9 @@ from app.logs import log
 from app.storage.db import Database, after_commit, database_of
 
 QUEUED = "queued"
-"""The topic for new work. A job's id is the topic for its end."""
+"""The topic for new work."""
+ENDED = "ended"
+"""The topic for any job's end. Its id is the topic for that one's."""
 POLL_SECONDS = 1.0
 _CHANNEL = "transl2e_jobs"
 

@@ -8,6 +8,7 @@ from typing import TypeVar
 from app.errors import Problem
 from app.jobs import transitions
 from app.jobs.handlers import HANDLERS, Handler, JobContext, Save
+from app.jobs.memory import OUT_OF_MEMORY
 from app.jobs.orm import JobPayload
 from app.jobs.transitions import Attempt
 from app.logs import fields, log
@@ -25,7 +26,7 @@ class _Superseded(Exception):
 
 
 def execute(db: Database, settings: Settings, attempt: Attempt, progress: Progress) -> None:
-    started = time.monotonic()
+    started, db = time.monotonic(), db.within(attempt.project)
 
     def run() -> Save:
         with db.read() as session:
@@ -81,9 +82,7 @@ def _explain(error: Exception) -> tuple[str, str]:
     if isinstance(error, FitError):
         return "fit_failed", str(error)
     if isinstance(error, MemoryError):
-        return "out_of_memory", (
-            "The worker ran out of memory. Give it more, or fit fewer rows or features."
-        )
+        return "out_of_memory", OUT_OF_MEMORY
     log.error("job raised an unexpected exception", exc_info=error)
     return "internal_error", (
         f"The job met an unexpected {type(error).__name__}, which is a fault in the service. "

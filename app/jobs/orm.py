@@ -1,18 +1,24 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import BigInteger, Double, ForeignKey, Index, Text
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy import BigInteger, Double, ForeignKey, Index, Text, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.storage.db import Base, Json
+from app.storage.projects import Owned
 from transl2e.schemas.jobs import Status
 
 UNFINISHED = ("queued", "running")
+_STARTED = text("started_at IS NOT NULL")
 
 
-class Job(Base):
+class Job(Owned, Base):
     __tablename__ = "jobs"
-    __table_args__ = (Index(None, "status", "created_at"),)
+    __table_args__ = (
+        Index(None, "status", "created_at"),
+        # Partial, or SQLite would take it for every query of a project's jobs.
+        Index(None, "project", "started_at", sqlite_where=_STARTED, postgresql_where=_STARTED),
+    )
 
     id: Mapped[str] = mapped_column(primary_key=True)
     kind: Mapped[str]
@@ -20,7 +26,7 @@ class Job(Base):
     stage: Mapped[str]
     fraction: Mapped[float] = mapped_column(Double)
     attempts: Mapped[int]
-    model_id: Mapped[str | None]
+    model_id: Mapped[str | None] = mapped_column(index=True)
     comparison_id: Mapped[str | None]
     error: Mapped[dict[str, str] | None] = mapped_column(Json)
     created_at: Mapped[datetime] = mapped_column(index=True)
@@ -36,6 +42,22 @@ class Job(Base):
     origin: Mapped[str | None]
     """The private service that submitted the job, if one did."""
 
+    callback: Mapped["JobCallback | None"] = relationship()
+
+
+class JobCallback(Base):
+    """Stored with the job, so that no way of ending it can lose the callback."""
+
+    __tablename__ = "job_callbacks"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey(Job.id, ondelete="CASCADE"), primary_key=True)
+    url: Mapped[str]
+    status: Mapped[str] = mapped_column(index=True, default="pending")
+    attempts: Mapped[int] = mapped_column(default=0)
+    error: Mapped[str | None]
+    not_before: Mapped[float] = mapped_column(Double, default=0.0)
+    """The next attempt's earliest time, in seconds since the epoch by the database's clock."""
+
 
 class JobPayload(Base):
     """Apart from the job, because SQLite would rewrite it with every heartbeat."""
@@ -47,7 +69,7 @@ class JobPayload(Base):
 
 
 class JobDataset(Base):
-    """A dataset that a job reads, and that must stay until the job ends."""
+    """A dataset or summary that a job reads, which must stay until it ends. The record stays on."""
 
     __tablename__ = "job_datasets"
 

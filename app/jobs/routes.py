@@ -5,6 +5,7 @@ from fastapi import Query, Request
 from app.jobs import service
 from app.jobs.waiting import Waiters
 from app.web.context import DatabaseDep
+from app.web.filters import AgeDep, DatasetQuery
 from app.web.paging import PagingDep
 from app.web.routing import make_router
 from transl2e.schemas.base import Page
@@ -17,16 +18,19 @@ router = make_router(prefix="/v1/jobs", tag="jobs")
 def list_jobs(
     db: DatabaseDep,
     paging: PagingDep,
+    age: AgeDep,
     status: Status | None = None,
     kind: Literal["fit", "comparison"] | None = None,
+    dataset: DatasetQuery = None,
 ) -> Page[Job]:
     """Jobs, newest first."""
-    return service.list_jobs(db, paging=paging, status=status, kind=kind)
+    return service.list_jobs(db, paging=paging, age=age, status=status, kind=kind, dataset=dataset)
 
 
 @router.get("/{job_id}")
 async def get_job(
     request: Request,
+    db: DatabaseDep,
     job_id: str,
     wait: Annotated[
         float, Query(ge=0, le=60, description="Seconds to wait for the job to end.")
@@ -34,7 +38,7 @@ async def get_job(
 ) -> Job:
     """The job as it stands, or with `wait` as soon as it ends."""
     waiters: Waiters = request.app.state.waiters
-    return await waiters.wait_for(job_id, seconds=wait)
+    return await waiters.wait_for(db, job_id, seconds=wait)
 
 
 @router.post("/{job_id}/cancel")

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import column, func, insert, select, table
-from sqlalchemy.orm import Session
+from sqlalchemy import Select, func, insert, select
+from sqlalchemy.orm import InstrumentedAttribute, Session, selectinload
 
 from app.errors import Conflict, NotFound, TooManyRequests
 from app.jobs import orm, transitions
@@ -12,22 +12,29 @@ from app.jobs.dispatch import dispatch
 from app.logs import fields, log
 from app.settings import Settings
 from app.storage.db import Database, after_commit, database_of, new_id, utcnow
+from app.web.filters import Age
 from app.web.idempotency import Created
 from app.web.paging import Paging, fetch_page
 from transl2e.schemas.base import Page
-from transl2e.schemas.jobs import Job, JobProgress, Status
+from transl2e.schemas.jobs import Callback, Job, JobProgress, Status
 
-# By name, since datasets depend on jobs and not the other way round.
-_datasets = table("datasets", column("id"))
 _QUEUE_LOCK = 0x544C_3251
 
 
 def enqueue(
-    session: Session, *, settings: Settings, kind: str, payload: Any, dataset_ids: Iterable[str]
+    session: Session,
+    *,
+    settings: Settings,
+    kind: str,
+    payload: Any,
+    dataset_ids: Iterable[str],
+    callback_url: str | None = None,
 ) -> Job:
-    """Adds a job within the caller's transaction, and holds its datasets until it ends."""
+    """Adds a job within the caller's transaction. Until it ends, it holds what it reads.
+
+    That is its datasets and summaries. The caller has locked them, so that none is deleted first.
+    """
     needed = sorted(set(dataset_ids))
-    _hold_datasets(session, needed)
     _check_room(session, settings.max_queued_jobs)
     job = orm.Job(
         id=new_id("job"),
@@ -38,6 +45,7 @@ def enqueue(
         attempts=0,
         created_at=utcnow(),
         origin=database_of(session).origin,
+        callback=None if callback_url is None else orm.JobCallback(url=callback_url),
     )
     job.queue_entry = dispatch(session, job.id)
     session.add(job)
@@ -48,45 +56,57 @@ def enqueue(
         holds = [{"job_id": job.id, "dataset_id": each} for each in needed]
         connection.execute(insert(orm.JobDataset), holds)
     after_commit(session, lambda: log.info("job queued", extra=fields(job_id=job.id, kind=kind)))
-    return _answer(job)
+    return answer_of(job)
 
 
 def accepted(job: Job) -> Created:
     return Created(job, location=f"/v1/jobs/{job.id}", status=202)
 
 
-def ensure_dataset_unneeded(session: Session, *, dataset_id: str) -> None:
-    """Call in the transaction that deletes the dataset: no job can then come to need it."""
-    session.execute(select(_datasets.c.id).where(_datasets.c.id == dataset_id).with_for_update())
+def ensure_unneeded(session: Session, noun: str, held_id: str) -> None:
+    """Call with the dataset's or summary's row locked, in the transaction that deletes it."""
     job_id = session.scalar(
         select(orm.Job.id)
         .join(orm.JobDataset)
-        .where(orm.JobDataset.dataset_id == dataset_id, orm.Job.status.in_(orm.UNFINISHED))
+        .where(orm.JobDataset.dataset_id == held_id, orm.Job.status.in_(orm.UNFINISHED))
         .limit(1)
     )
     if job_id:
         raise Conflict(
-            "dataset_in_use",
-            f"Job {job_id} needs dataset {dataset_id}. Wait for the job to end, or cancel it.",
+            f"{noun}_in_use",
+            f"Job {job_id} needs {noun} {held_id}. Wait for the job to end, or cancel it.",
         )
+
+
+def of_jobs_on(dataset_id: str, column: InstrumentedAttribute[Any]) -> Select[Any]:
+    """A column of the jobs that have read the dataset, such as their models' ids."""
+    return select(column).join(orm.JobDataset).where(orm.JobDataset.dataset_id == dataset_id)
 
 
 def get_job(db: Database, *, job_id: str) -> Job:
     with db.read() as session:
-        return _answer(_find(session, job_id))
+        return answer_of(_find(session, job_id))
 
 
 def list_jobs(
-    db: Database, *, paging: Paging, status: Status | None, kind: str | None
+    db: Database,
+    *,
+    paging: Paging,
+    age: Age,
+    status: Status | None,
+    kind: str | None,
+    dataset: str | None,
 ) -> Page[Job]:
-    query = select(orm.Job).order_by(orm.Job.created_at.desc(), orm.Job.id.desc())
+    query = age.newest_first(orm.Job).options(selectinload(orm.Job.callback))
+    if dataset is not None:
+        query = query.where(orm.Job.id.in_(of_jobs_on(dataset, orm.Job.id)))
     if status is not None:
         query = query.where(orm.Job.status == status)
     if kind is not None:
         query = query.where(orm.Job.kind == kind)
     with db.read() as session:
         jobs, total = fetch_page(session, query, paging)
-        return Page[Job](items=[_answer(job) for job in jobs], total=total)
+        return Page[Job](items=[answer_of(job) for job in jobs], total=total)
 
 
 def cancel_job(db: Database, *, job_id: str) -> Job:
@@ -97,7 +117,7 @@ def cancel_job(db: Database, *, job_id: str) -> Job:
             raise Conflict(
                 "job_finished", f"Job {job_id} has already {job.status}, so it cannot be cancelled."
             )
-        return _answer(job)
+        return answer_of(job)
 
 
 def _find(session: Session, job_id: str) -> orm.Job:
@@ -107,27 +127,26 @@ def _find(session: Session, job_id: str) -> orm.Job:
     return job
 
 
-def _hold_datasets(session: Session, needed: list[str]) -> None:
-    if not needed:
-        return
-    query = select(_datasets.c.id).where(_datasets.c.id.in_(needed))
-    found = set(session.scalars(query.with_for_update(read=True, key_share=True)))
-    for dataset_id in needed:
-        if dataset_id not in found:
-            raise NotFound("dataset_not_found", f"Dataset {dataset_id} has been deleted.")
-
-
 def _check_room(session: Session, most: int) -> None:
     if database_of(session).postgres:
         session.execute(select(func.pg_advisory_xact_lock(_QUEUE_LOCK)))
-    if (session.scalar(select(func.count()).where(orm.Job.status == "queued")) or 0) >= most:
+    if (
+        session.scalar(select(func.count(orm.Job.id)).where(orm.Job.status == "queued")) or 0
+    ) >= most:
         raise TooManyRequests(
             "queue_full",
-            f"The queue is full, at {most:,} jobs (TRANSL2E_MAX_QUEUED_JOBS). Try again shortly.",
+            f"The project's queue is full, at {most:,} jobs (TRANSL2E_MAX_QUEUED_JOBS). Try again "
+            "shortly.",
             headers={"Retry-After": "5"},
         )
 
 
-def _answer(job: orm.Job) -> Job:
-    columns = {name: getattr(job, name) for name in Job.model_fields if name != "progress"}
-    return Job(**columns, progress=JobProgress(stage=job.stage, fraction=job.fraction))
+def answer_of(job: orm.Job) -> Job:
+    derived: dict[str, Any] = {
+        "progress": JobProgress(stage=job.stage, fraction=job.fraction),
+        "job_seconds": job.run_seconds,
+        "callback": job.callback and Callback.model_validate(job.callback, from_attributes=True),
+    }
+    return Job(
+        **{name: getattr(job, name) for name in Job.model_fields.keys() - derived}, **derived
+    )

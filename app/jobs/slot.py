@@ -4,13 +4,16 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from sqlalchemy import select
 
 from app import logs
-from app.jobs import transitions
+from app.jobs import transitions, turns
 from app.jobs.child import Child, ChildDied
+from app.jobs.memory import OUT_OF_MEMORY, MemoryWatch
+from app.jobs.meter import COMPILING, Meter
 from app.jobs.orm import Job
 from app.jobs.transitions import Attempt
 from app.logs import fields, log
@@ -19,6 +22,7 @@ from app.storage.db import Database
 from app.storage.outages import as_outage
 
 _TICK_SECONDS = 0.25
+_WAIT_SECONDS = 1.0
 _RENEWALS_A_LEASE = 10
 
 
@@ -53,49 +57,69 @@ class Slot:
             try:
                 child, self._starting = self._starting or Child(self._settings), None
                 self._child = child
-                while not self.stopping.is_set():
-                    if child.receive(_TICK_SECONDS):
-                        log.info("worker ready", extra=fields(child_pid=child.pid))
-                        break
+                self._await_warmth(child)
             except (ChildDied, OSError) as error:
                 log.error("worker failed to start", extra=fields(reason=str(error)))
                 self.stopping.wait(pause)
                 pause = min(2 * pause, 30)
         return False
 
+    def _await_warmth(self, child: Child) -> None:
+        meter, shown = Meter(), 0.0
+        while not self.stopping.is_set():
+            if "idle" in (message := child.receive(_TICK_SECONDS) or {}):
+                log.info("worker ready", extra=fields(child_pid=child.pid))
+                break
+            meter.note(message)
+            if meter.compiling and time.monotonic() - shown >= _WAIT_SECONDS:
+                shown = time.monotonic()
+                self._tell_queue(turns.show_wait, fraction=meter.progress[1])
+        if shown:
+            self._tell_queue(turns.end_wait)
+
+    def _tell_queue(self, tell: Callable[..., None], **details: float) -> None:
+        """Only for show, so it must not keep the child from getting ready."""
+        with suppress(Exception), self._db.write() as session:
+            tell(session, stage=COMPILING, **details)
+
     def run(self, job_id: str) -> None:
-        """Makes an attempt at the job, if it is still queued."""
+        """Makes an attempt at the job, or at one whose turn comes before it."""
         if not self.get_ready() or (child := self._child) is None:
             return
         with self._db.write() as session:
             lease_seconds = self._settings.lease_seconds
-            attempt = transitions.claim(session, job_id=job_id, lease_seconds=lease_seconds)
+            attempt = turns.claim_next(session, offered=job_id, lease_seconds=lease_seconds)
         if attempt is None:
             return
-        token = logs.job_id.set(job_id)
+        token, memory = logs.job_id.set(attempt.job_id), MemoryWatch(child.pid)
         try:
             child.assign(attempt)
             log.info("job started", extra=fields(attempt=attempt.number, child_pid=child.pid))
-            self._supervise(child, attempt)
+            self._supervise(child, attempt, memory)
         except ChildDied as death:
-            limit = self._settings.max_attempts
-            self._end(transitions.abandon, attempt, max_attempts=limit, reason=str(death))
+            if death.killed and memory.explains_kill():
+                # Another attempt would need as much, and put other fits at risk again.
+                self._end(transitions.fail, attempt, code="out_of_memory", detail=OUT_OF_MEMORY)
+            else:
+                limit = self._settings.max_attempts
+                self._end(transitions.abandon, attempt, max_attempts=limit, reason=str(death))
         except BaseException:
             self.close()
             raise
         finally:
             logs.job_id.reset(token)
 
-    def _supervise(self, child: Child, attempt: Attempt) -> None:
+    def _supervise(self, child: Child, attempt: Attempt, memory: MemoryWatch) -> None:
         started = checked = renewed = time.monotonic()
-        progress = recorded = ("starting", 0.0)
+        meter = Meter(attempt.fraction)
+        recorded = meter.progress
         while True:
             message = child.receive(_TICK_SECONDS)
             if message and "idle" in message:
                 return
-            if message:
-                progress = message["stage"], max(message["fraction"], progress[1])
-            now = time.monotonic()
+            meter.note(message)
+            memory.look()
+            progress, now = meter.progress, time.monotonic()
             if now - started > self._settings.max_job_seconds:
                 detail = (
                     f"The job ran for more than {self._settings.max_job_seconds:g} seconds. "

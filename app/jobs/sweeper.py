@@ -85,6 +85,6 @@ def _expired_leases(session: Session) -> list[tuple[Attempt, float | None]]:
         Job.status == "running", Job.lease_expires < transitions.clock(session)
     )
     return [
-        (Attempt(job.id, job.kind, job.attempts, job.lease or ""), job.lease_expires)
+        (Attempt(job.id, job.kind, job.project, job.attempts, job.lease or ""), job.lease_expires)
         for job in session.scalars(expired.with_for_update(skip_locked=True))
     ]

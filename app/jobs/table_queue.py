@@ -1,12 +1,10 @@
-"""Feeds a slot straight from the jobs table, oldest first."""
+"""Feeds a slot straight from the jobs table."""
 
 import threading
 
-from sqlalchemy import select
-
 from app.jobs.events import POLL_SECONDS, QUEUED, Listener
-from app.jobs.orm import Job
 from app.jobs.slot import Slot
+from app.jobs.turns import next_job
 from app.storage.db import Database
 
 
@@ -20,13 +18,10 @@ class TableQueue:
         self._woken = threading.Event()
 
     def consume(self) -> None:
-        oldest = select(Job.id).where(Job.status == "queued").order_by(Job.created_at).limit(1)
-        if self._db.origin:
-            oldest = oldest.where(Job.origin == self._db.origin)
         with self._listener.subscribed(QUEUED, self._woken.set):
             while self._slot.get_ready():
                 with self._db.read() as session:
-                    job_id = session.scalar(oldest)
+                    job_id = next_job(session)
                 if job_id:
                     self._slot.run(job_id)
                 else:

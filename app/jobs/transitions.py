@@ -9,11 +9,11 @@ from sqlalchemy import ColumnElement, Double, and_, cast, delete, func, literal,
 from sqlalchemy.orm import Session
 
 from app.jobs.dispatch import dispatch
-from app.jobs.events import announce
+from app.jobs.events import ENDED, announce
 from app.jobs.handlers import Outcome
 from app.jobs.orm import UNFINISHED, Job, JobPayload
 from app.logs import fields, log
-from app.storage.db import after_commit, database_of, utcnow
+from app.storage.db import after_commit, changed, database_of, utcnow
 from transl2e.schemas.jobs import Status
 
 
@@ -21,8 +21,11 @@ from transl2e.schemas.jobs import Status
 class Attempt:
     job_id: str
     kind: str
+    project: str
     number: int
     lease: str
+    fraction: float = 0.0
+    """The progress that it had shown while it waited for the solver to be compiled."""
 
     @property
     def is_current(self) -> ColumnElement[bool]:
@@ -49,8 +52,9 @@ def claim(session: Session, *, job_id: str, lease_seconds: float) -> Attempt | N
     }
     if not _change(session, and_(Job.id == job_id, Job.status == "queued"), values):
         return None
-    kind, number = session.execute(select(Job.kind, Job.attempts).where(Job.id == job_id)).one()
-    return Attempt(job_id, kind, number, lease)
+    claimed = select(Job.kind, Job.project, Job.attempts, Job.fraction).where(Job.id == job_id)
+    kind, project, number, fraction = session.execute(claimed).one()
+    return Attempt(job_id, kind, project, number, lease, fraction)
 
 
 def renew(
@@ -119,11 +123,12 @@ _NO_LEASE = {"lease": None, "lease_expires": None}
 def _end(session: Session, which: ColumnElement[bool], status: Status, **values: Any) -> bool:
     ended = {"status": status, "stage": status, "finished_at": utcnow(), **_NO_LEASE, **values}
     # SQLite has no RETURNING before 3.35.
-    candidates = session.connection().scalars(select(Job.id).where(which)).all()
+    candidates = session.scalars(select(Job.id).where(which)).all()
     job_ids = [each for each in candidates if _change(session, and_(which, Job.id == each), ended)]
     for job_id in job_ids:
         session.connection().execute(delete(JobPayload).where(JobPayload.job_id == job_id))
         announce(session, job_id)
+        announce(session, ENDED)
         # The detail is left out, since it may quote a cell.
         code = {"code": values["error"]["code"]} if "error" in values else {}
         _log(session, f"job {status}", job_id=job_id, **code)
@@ -131,7 +136,7 @@ def _end(session: Session, which: ColumnElement[bool], status: Status, **values:
 
 
 def _change(session: Session, which: ColumnElement[bool], values: dict[str, Any]) -> bool:
-    return session.connection().execute(update(Job).where(which).values(values)).rowcount > 0
+    return changed(session, update(Job).where(which).values(values))
 
 
 def _log(session: Session, message: str, **values: object) -> None:

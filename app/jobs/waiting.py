@@ -13,19 +13,18 @@ from transl2e.schemas.jobs import Job
 
 
 class Waiters:
-    def __init__(self, db: Database, listener: Listener) -> None:
-        self._db = db
+    def __init__(self, listener: Listener) -> None:
         self._listener = listener
         self._released = False
 
-    async def wait_for(self, job_id: str, *, seconds: float) -> Job:
+    async def wait_for(self, db: Database, job_id: str, *, seconds: float) -> Job:
         loop, ended = asyncio.get_running_loop(), asyncio.Event()
         deadline = loop.time() + seconds
         # Subscribed before the first look, so that an end between the two is not missed.
         with self._listener.subscribed(job_id, lambda: loop.call_soon_threadsafe(ended.set)):
             while True:
                 ended.clear()
-                job = await run_in_threadpool(get_job, self._db, job_id=job_id)
+                job = await run_in_threadpool(get_job, db, job_id=job_id)
                 left = deadline - loop.time()
                 if job.status not in UNFINISHED or left <= 0 or self._released:
                     return job

@@ -1,6 +1,6 @@
 """A model in the database: its header in a row, and its sections in a blob."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -14,16 +14,25 @@ from app.storage.blobs.store import get_blob, put_blob
 from app.storage.db import Database, new_id, utcnow
 from transl2e.models.packed import PackedModel
 from transl2e.models.packing import FORMAT_VERSION, Sections
+from transl2e.models.views import overview_of
 
 
 def insert_model(
-    session: Session, model: PackedModel, *, created_at: datetime | None = None
+    session: Session,
+    model: PackedModel,
+    *,
+    created_at: datetime | None = None,
+    parent_id: str | None = None,
+    tags: Iterable[str] = (),
 ) -> str:
     """Returns its new id."""
     model_id, blob_id = new_id("model"), put_blob(session, [model.blob])
     row: dict[str, Any] = {"id": model_id, "blob_id": blob_id, "created_at": created_at or utcnow()}
-    row |= {"sections": model.spans, **model.header.model_dump()}
+    row |= {"sections": model.spans, "parent_id": parent_id, **model.header.model_dump()}
+    row["imported_job_seconds"] = row.pop("job_seconds")
+    row["overview"] = overview_of(model.sections).model_dump()
     session.connection().execute(insert(orm.Model), row)
+    session.add_all(orm.Tag(model_id=model_id, name=name) for name in set(tags))
     return model_id
 
 

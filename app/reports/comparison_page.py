@@ -43,14 +43,14 @@ class Transfer:
 def render_comparison(comparison: Comparison) -> str:
     methods = sorted(comparison.methods, key=lambda each: each.loss)
     sources = sorted(comparison.per_source or (), key=lambda each: each.loss)
-    every = [*methods, comparison.baseline]
+    every = [*methods, *filter(None, [comparison.alone]), comparison.baseline]
     split_top = max(max(score.split_loss[:MOST_DOTS]) for score in every)
     return _PAGES.get_template("comparison.html").render(
         comparison=comparison,
         ranked=methods,
         family=FAMILIES[comparison.request.get("family", GAUSSIAN)],
         typical=min(methods, key=lambda each: each.median_absolute_error),
-        transfer=_transfer(methods)
+        transfer=_transfer(methods, comparison.alone)
         if comparison.request["sources"] or comparison.request.get("cohorts")
         else None,
         bars=_bars(every, split_top),
@@ -70,16 +70,16 @@ def _bars(scores: Sequence[Score], split_top: float) -> list[Bar]:
     return bars
 
 
-def _transfer(ranked: list[MethodScore]) -> Transfer | None:
+def _transfer(ranked: list[MethodScore], alone: MethodScore | None) -> Transfer | None:
     known = [each for each in ranked if each.method in METHODS]
     borrowing = next((each for each in known if METHODS[each.method].uses_sources), None)
-    alone = next((each for each in known if not METHODS[each.method].uses_sources), None)
+    alone = alone or next((each for each in known if not METHODS[each.method].uses_sources), None)
     if borrowing is None or alone is None:
         return None
-    # The better of the two is the best of all, so the other's excess is their paired difference.
+    # One of the two is the best method, so the other's excess is their paired difference.
     helps = borrowing.loss < alone.loss
-    worse = alone if helps else borrowing
-    if worse.excess_loss <= 0:
+    other = max(alone, borrowing, key=lambda each: abs(each.excess_loss))
+    if not (gap := abs(other.excess_loss)):
         return Transfer(borrowing, alone, helps, 0, 0)
-    margin = worse.excess_loss / worse.excess_loss_se if worse.excess_loss_se else np.inf
-    return Transfer(borrowing, alone, helps, worse.excess_loss / worse.loss, margin)
+    margin = gap / other.excess_loss_se if other.excess_loss_se else np.inf
+    return Transfer(borrowing, alone, helps, gap / max(alone.loss, borrowing.loss), margin)

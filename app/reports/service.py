@@ -6,21 +6,24 @@ from collections.abc import Callable
 from fastapi.responses import HTMLResponse
 
 from app.comparisons.service import get_comparison
-from app.models.service import find_model, summary_of
+from app.evaluations.service import get_evaluation
+from app.models.service import find_model, get_model, summary_of
 from app.models.storage import detached_sections
 from app.storage.db import Database
 from app.web.drawing import DRAWING
 from transl2e.models.cohorts.view import seen_from
 
 
-async def model_report(db: Database, *, ref: str, cohort: str | None) -> HTMLResponse:
+async def model_report(
+    db: Database, *, ref: str, cohort: str | None, references: list[str]
+) -> HTMLResponse:
     def draw() -> str:
         with db.read() as session:
             model = find_model(session, ref=ref)
             summary, sections = summary_of(model), detached_sections(db, model)
         from transl2e.reports.model_page import report_of
 
-        return report_of(summary, seen_from(sections, cohort))
+        return report_of(summary, seen_from(sections, cohort), references)
 
     return await _respond(draw)
 
@@ -31,6 +34,16 @@ async def comparison_report(db: Database, *, comparison_id: str) -> HTMLResponse
         from app.reports.comparison_page import render_comparison
 
         return render_comparison(comparison)
+
+    return await _respond(draw)
+
+
+async def evaluation_report(db: Database, *, evaluation_id: str) -> HTMLResponse:
+    def draw() -> str:
+        evaluation = get_evaluation(db, evaluation_id=evaluation_id)
+        from transl2e.reports.evaluation_page import render_evaluation
+
+        return render_evaluation(get_model(db, ref=evaluation.model_id), evaluation)
 
     return await _respond(draw)
 

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,11 +14,13 @@ from typing import Any, ClassVar
 import orjson
 from sqlalchemy import (
     DateTime,
+    Delete,
     Dialect,
     Engine,
     MetaData,
     Text,
     TypeDecorator,
+    Update,
     create_engine,
     event,
 )
@@ -26,6 +29,7 @@ from sqlalchemy.orm import DeclarativeBase, Session
 from app.errors import Unavailable
 from app.settings import Settings
 from app.storage.checkpoints import PRAGMAS, Checkpoints
+from app.storage.projects import PROJECT, ProjectSession
 from app.storage.urls import parse_url
 
 _LEAST_PATIENCE_SECONDS = 10
@@ -90,6 +94,8 @@ class Database:
         self.url = parse_url(settings.database_url)
         self.postgres = self.url.get_backend_name() == "postgresql"
         self.origin = origin
+        self.project: str | None = None
+        """None sees every project, as a worker's supervisor and a migration must."""
         self.timeout = settings.database_timeout_seconds
         # SQLite's own wait for its one writer is a sleep that grows; a lock hands over at once.
         self._writer = threading.Lock()
@@ -104,6 +110,12 @@ class Database:
             self._begin_write = "BEGIN IMMEDIATE"
             self._checkpoints = Checkpoints(self.path, self.connect_sqlite, self._turn_to_write)
 
+    def within(self, project: str) -> "Database":
+        """The same database and connections, as one project sees it: see `app.storage.projects`."""
+        view = copy(self)
+        view.project = project
+        return view
+
     @contextmanager
     def read(self) -> Iterator[Session]:
         """One consistent snapshot. It never waits for a writer."""
@@ -112,7 +124,7 @@ class Database:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             else:
                 connection.exec_driver_sql("BEGIN")
-            with Session(connection, info={"db": self}) as session:
+            with ProjectSession(connection, info={"db": self}) as session:
                 yield session
 
     @contextmanager
@@ -122,10 +134,11 @@ class Database:
         info = {"db": self, "after_commit": callbacks}
         with (
             self._turn_to_write(),
-            Session(self.engine, expire_on_commit=False, info=info) as session,
+            ProjectSession(self.engine, expire_on_commit=False, info=info) as session,
             session.begin(),
         ):
-            session.connection().exec_driver_sql(self._begin_write)
+            connection = session.connection(execution_options={PROJECT: self.project})
+            connection.exec_driver_sql(self._begin_write)
             yield session
         for callback in callbacks:
             callback()
@@ -205,3 +218,9 @@ def database_of(session: Session) -> Database:
 def after_commit(session: Session, callback: Callable[[], None]) -> None:
     """Calls back once this `Database.write` transaction has committed, and never if it fails."""
     session.info["after_commit"].append(callback)
+
+
+def changed(session: Session, statement: Update | Delete) -> bool:
+    """Runs it, and says whether it met any row."""
+    result: Any = session.execute(statement, execution_options={"synchronize_session": False})
+    return bool(result.rowcount)

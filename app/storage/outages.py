@@ -1,13 +1,19 @@
 """Tells a database that is down or a disk that is full, which pass, from a bug, which does not."""
 
+import asyncio
 import errno
 import sqlite3
 import sys
+from collections.abc import Awaitable
+from typing import TypeVar
 
 from sqlalchemy.exc import DBAPIError, TimeoutError as PoolTimeout
 
 from app.errors import Problem, StorageFull, Unavailable
 
+Result = TypeVar("Result")
+_PROMPT_SECONDS = 3.0
+"""A scrape waits twice for this long, and Prometheus gives it ten seconds."""
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _SQLITE_OUTAGES = (
     sqlite3.SQLITE_BUSY,
@@ -48,6 +54,14 @@ def as_outage(error: BaseException) -> Problem | None:
             return _unavailable() if lost else None
         return _unavailable() if error.sqlstate.startswith(_POSTGRES_OUTAGES) else None
     return None
+
+
+async def promptly(answer: Awaitable[Result]) -> Result:
+    """For a caller who would rather hear of an outage than wait for a slow database."""
+    try:
+        return await asyncio.wait_for(answer, _PROMPT_SECONDS)
+    except TimeoutError:
+        raise _unavailable() from None
 
 
 def _unavailable() -> Problem:

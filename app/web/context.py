@@ -1,6 +1,6 @@
 """What a route can ask for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -20,6 +20,12 @@ class Context:
     settings: Settings
     db: Database
     gate: Gate
+    _projects: dict[str, "Context"] = field(default_factory=dict)
+
+    def within(self, project: str) -> "Context":
+        if project not in self._projects:
+            self._projects[project] = Context(self.settings, self.db.within(project), self.gate)
+        return self._projects[project]
 
 
 def context_of(request: Request) -> Context:

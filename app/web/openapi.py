@@ -18,8 +18,9 @@ Robust, structured regression that borrows only the rows that help.
 2. Submit a fit with `POST /v1/fits`, and wait for it with `GET /v1/jobs/{job_id}?wait=60`.
 3. Read the job's model, or its report, and predict with `POST /v1/models/{model_id}/predict`.
 
-In the examples, put your own ids in place of `DATASET_ID`, `OTHER_DATASET_ID` and `MODEL_ID`.
+In the examples, put your own ids in place of `DATASET_ID`, `MODEL_ID` and the like.
 An alias works wherever a model's id does. Once any API key exists, send one as a bearer token.
+A key sees only its own project's data.
 """
 
 _MEANINGS = {
@@ -29,7 +30,7 @@ _MEANINGS = {
     409: "It is in use, it has already ended, or it was stored by a newer release.",
     413: "The body, or the table in it, is over a limit.",
     422: "A field, a parameter or the data is at fault. The message says which, and what to do.",
-    429: "The queue is full. Try again after `Retry-After` seconds.",
+    429: "The project's queue is full. Try again after `Retry-After` seconds.",
     500: "A fault of the service. The message has the request's id in the log.",
     503: "The database cannot be reached, or is busy. Try again later.",
     507: "The storage is full. Nothing was saved.",
@@ -39,7 +40,13 @@ _HEADERS = {
     429: {"Retry-After": {"description": "Seconds.", "schema": {"type": "integer"}}},
 }
 _LOCATION = {"Location": {"description": "Where to read it.", "schema": {"type": "string"}}}
-_CONFLICTS_UNDER = ("/v1/datasets/{", "/v1/models/{", "/v2/models/{", "/v1/comparisons/{")
+_CONFLICTS_UNDER = (
+    "/v1/datasets/{",
+    "/v1/models/{",
+    "/v2/models/{",
+    "/v1/comparisons/{",
+    "/v1/summaries/{",
+)
 _SCHEMAS = "#/components/schemas/"
 
 

@@ -4,13 +4,15 @@ from sqlalchemy import LargeBinary
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.storage.db import Base
+from app.storage.projects import Owned, project_column
 
 
-class FirstAnswer(Base):
+class FirstAnswer(Owned, Base):
     """What a request with an `Idempotency-Key` was told, committed with what it created."""
 
     __tablename__ = "idempotency_keys"
 
+    project: Mapped[str] = project_column(primary_key=True)
     key: Mapped[str] = mapped_column(primary_key=True)
     fingerprint: Mapped[str]
     status: Mapped[int]

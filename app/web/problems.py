@@ -30,6 +30,7 @@ def problem_response(scope: Scope, problem: Problem) -> Response:
         "status": problem.status,
         "code": problem.code,
         "detail": detail,
+        **problem.facts,
     }
     return JsonResponse(body, problem.status, problem.headers, media_type=PROBLEM_JSON)
 

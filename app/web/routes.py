@@ -1,4 +1,4 @@
-"""Health and metrics."""
+"""Health, metrics, and who is calling."""
 
 from typing import Literal
 
@@ -8,14 +8,22 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel
 
 from app.storage.migrations import check_migrated
-from app.web.context import DatabaseDep, in_outage
+from app.web.context import DatabaseDep, in_outage, role_of
 from app.web.routing import allow_predict, despite_outage, make_router, public
+from transl2e.schemas.access import Caller
 
 router = make_router(tag="operations")
 
 
 class Health(BaseModel):
     status: Literal["ok"]
+
+
+@router.get("/v1/caller")
+@allow_predict
+def get_caller(request: Request, db: DatabaseDep) -> Caller:
+    """What the request's key may do, and in which project."""
+    return Caller(role=role_of(request), project=str(db.project))
 
 
 @router.get("/health/live")
@@ -36,10 +44,10 @@ def check_ready(db: DatabaseDep) -> Health:
 @router.get("/metrics", response_class=PlainTextResponse)
 @allow_predict
 @despite_outage
-def get_metrics(request: Request, db: DatabaseDep) -> Response:
-    """Prometheus metrics: this process's requests, and the whole deployment's jobs."""
+async def get_metrics(request: Request, db: DatabaseDep) -> Response:
+    """Prometheus metrics: this process's requests, every process's jobs, and evaluations."""
     state = request.app.state
-    jobs = state.job_collector(None if in_outage(request) else db)
+    jobs = await state.job_metrics.scrape(None if in_outage(request) else db)
     return Response(
         generate_latest(jobs) + generate_latest(state.metrics), media_type=CONTENT_TYPE_PLAIN_0_0_4
     )

@@ -15,7 +15,7 @@ from app.access.gate import Gate
 from app.access.roles import Role
 from app.errors import Forbidden, Invalid, NotFound
 from app.web.bodies import parse_json, read_body
-from app.web.context import REVISION, ROLE, context_of
+from app.web.context import CONTEXT, REVISION, ROLE, context_of
 
 Access = Literal["public", "predict", "admin"]
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
@@ -52,10 +52,12 @@ class Route(APIRoute):
         admit = Gate.admit_despite_outage if hasattr(self.endpoint, _DESPITE_OUTAGE) else Gate.admit
 
         async def guarded(request: Request) -> Response:
-            scope, gate, access = request.scope, context_of(request).gate, self.access
+            scope, context, access = request.scope, context_of(request), self.access
             if access == "public":
                 return await handle(request)
-            scope[ROLE], scope[REVISION] = await admit(gate, scope["headers"])
+            grant, scope[REVISION] = await admit(context.gate, scope["headers"])
+            # From here on, the route can reach no database but its project's.
+            scope[ROLE], scope[CONTEXT] = grant.role, context.within(grant.project)
             if access == "admin" and scope[ROLE] is not Role.ADMIN:
                 raise Forbidden("admin_required", "This route needs a key with the admin role.")
             self._check_url(scope)

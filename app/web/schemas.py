@@ -11,6 +11,9 @@ class ProblemDetails(BaseModel):
     status: int
     code: str
     detail: str
+    sheet: str | None = None
+    sheets: list[str] | None = None
+    """If a file with several tables is refused: the one that was read, and them all."""
 
 
 class InferenceError(BaseModel):

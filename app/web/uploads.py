@@ -4,22 +4,39 @@ import asyncio
 import hashlib
 import tempfile
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from io import BytesIO
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from fastapi import Request
 from python_multipart.multipart import parse_options_header
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.errors import StorageFull
 from app.settings import MIB
 from app.web.bodies import stream_body, too_large
 from app.web.context import context_of
 from app.web.multipart import FORM_BYTES, FormReader
+from transl2e.tables.registry import KINDS
 
 _LIMIT = "max_upload_bytes"
 _BATCH_BYTES = 4 * MIB
+_TURN = "transl2e.turn"
+_LARGE_TEXT, _LARGE_PACKED = 8 * MIB, MIB
+
+
+class Turns:
+    """Lets one request at a time hold a large file in memory. The others' files wait on disk."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app, self._lock = app, asyncio.Lock()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async with AsyncExitStack() as request:
+            scope[_TURN] = partial(request.enter_async_context, self._lock)
+            await self._app(scope, receive, send)
 
 
 @dataclass(frozen=True)
@@ -103,6 +120,26 @@ def _temporary_file() -> BinaryIO:
         ) from error
 
 
+def _is_large(spool: _Spool) -> bool:
+    """A file that is not text may be many times its size once it is decoded."""
+    if not _LARGE_PACKED <= spool.size < _LARGE_TEXT:
+        return spool.size >= _LARGE_TEXT
+    head = spool.file.read(_LARGE_PACKED)
+    spool.file.seek(0)
+    return any(kind.starts(head) for kind in KINDS.values())
+
+
+def file_body(title: str) -> dict[str, Any]:
+    """How the OpenAPI document describes such a body."""
+    file = {"type": "string", "format": "binary"}
+    form = {"title": title, "type": "object", "properties": {"file": file}, "required": ["file"]}
+    content = {
+        "multipart/form-data": {"schema": form},
+        "application/octet-stream": {"schema": file},
+    }
+    return {"required": True, "content": content}
+
+
 @asynccontextmanager
 async def receive_upload(request: Request, *, digest: bool = True) -> AsyncIterator[Upload]:
     kind, options = parse_options_header(request.headers.get("content-type"))
@@ -118,6 +155,9 @@ async def receive_upload(request: Request, *, digest: bool = True) -> AsyncItera
                 raise too_large(_LIMIT, most)
         filename, fields = form.finish() if form else (None, {})
         await spool.finish()
+        # Only now, so that a slow sender keeps nobody waiting.
+        if _is_large(spool):
+            await request.scope[_TURN]()
         sha256 = spool.hash.hexdigest() if spool.hash else ""
         yield Upload(spool.file, spool.size, sha256, media_type, filename, fields)
     finally:

@@ -40,7 +40,7 @@ def test_a_predict_key_changes_nothing_and_reads_no_rows(make_client):
     client = make_client(workers=0)
     headers = client.key("predict")
     for method, route in ROUTES:
-        predicts = route.path.endswith(("/predict", "/infer", "/previews"))
+        predicts = route.path.endswith(("/predict", "/infer", "/previews", "/evaluate"))
         refused = call(client, method, route, headers).status_code == 403
         reads_rows = route.path.endswith(("/rows", "/values", "/weights"))
         if reads_rows or (method != "GET" and not predicts):

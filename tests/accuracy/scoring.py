@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tests.reference import shared_file
-from transl2e import TransL2EClassifier, TransL2ERegressor
+from transl2e import TransL2EClassifier, TransL2ERegressor, TransL2ESurvival
 
 
 def script(folder):
@@ -17,8 +17,16 @@ def script(folder):
 def predictions(kind, train, new, **parameters):
     x = train.drop(columns="y")
     text = {name: "text" for name in x if x[name].dtype.kind not in "fiub"}
+    text.pop(parameters.get("time"), None)
     parameters |= {"cohort": "cohort", "column_types": text, "options": {"validate": False}}
     parameters = {name: value for name, value in parameters.items() if value is not None}
+    if kind == "survival":
+        times, y = parameters.pop("times"), train[["y"]].assign(event=x.pop("event") == 1)
+        return TransL2ESurvival(**parameters).fit(x, y).predict_survival(new, times)
+    if levels := parameters.pop("levels", None):
+        parameters |= {"family": kind, "levels": levels} if kind == "ordinal" else {}
+        model = TransL2EClassifier(**parameters).fit(x, train.y)
+        return pd.DataFrame(model.predict_proba(new), columns=model.classes_)[levels]
     if kind == "binary":
         return TransL2EClassifier(**parameters).fit(x, train.y).predict_proba(new)[:, 1]
     family = "poisson" if kind == "count" else "gaussian"
@@ -42,7 +50,9 @@ def every_cohort(name):
     """The loss over pooled ridge's in the cohorts that were seen, and then in any that were not."""
     scorer = script("cohorts")
     (case,) = scorer.splits(only=[name])
-    found = predictions(case.kind, case.train, case.new, exposure=case.about.get("exposure"))
+    given = {name: case.about.get(name) for name in ("exposure", "levels", "time")}
+    given["times"] = case.times if case.kind == "survival" else None
+    found = predictions(case.kind, case.train, case.new, **given)
     ours = scorer.measure(case, found)
     peers = pd.read_csv(shared_file("cohorts/peers.csv"), index_col=["table", "cohorts"])
     return (ours / peers.pooled_ridge[ours.index]).tolist()

@@ -33,8 +33,8 @@ ONE_TARGET = {
     "bikeshare": ("count", 0.223),
 }
 EVERY_COHORT = {
-    "diamond_price": [0.345, 0.691],
-    "gss_income": [0.945],
+    "diamond_price": [0.334, 0.691],
+    "gss_income": [0.973],
     "rodent_weight": [0.888, 1.047],
     "corn_nitrogen": [0.243],
     "police_search": [0.982, 0.973],
@@ -57,6 +57,16 @@ EVERY_COHORT = {
     "guatemala_prenatal": [0.989, 0.992],
     "medpar_stay": [0.996, 1.008],
     "bikeshare": [0.257, 0.399],
+    "leukaemia": [0.941, 0.848],
+    "support_death": [0.93],
+    "breast_recurrence": [0.96, 0.946],
+    "cancer_death": [0.988, 0.939],
+    "chemistry_grade": [0.97, 0.979],
+    "job_runtime": [0.804, 0.955],
+    "chile_vote": [0.99],
+    "pitch_result": [0.69, 0.69],
+    "orange_juice": [0.945],
+    "texas_home_sales": [0.832],
 }
 """For the cohorts that were seen, and then any that were not."""
 

@@ -7,13 +7,11 @@ import re
 import signal
 import socket
 import subprocess
-import sys
 from contextlib import suppress
 
 import pandas as pd
 import pytest
 
-from app.cli import main
 from tests.examples import total
 from tests.fitting import TRUTH, cohort, sites
 from tests.processes import COMMAND, environment, eventually, run_cli
@@ -26,20 +24,6 @@ def tables(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sites(("north", "east", "[bold]west\x1b[2J")).to_csv("sites.csv", index=False)
     cohort(3, seed=9).drop(columns="y").to_csv("new.csv", index=False)
-
-
-@pytest.fixture
-def remote(shared_server, monkeypatch, capsys):
-    """Runs a command in this process, against the shared service."""
-    monkeypatch.setenv("TRANSL2E_URL", shared_server.url)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["transl2e", *arguments])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return subprocess.CompletedProcess(arguments, ended.value.code or 0, *capsys.readouterr())
-
-    return run
 
 
 def answer(done):
@@ -190,6 +174,8 @@ class TestAgainstAService:
             (("fit", *BY_SITE, "--source", os.devnull), f"{os.devnull}: "),
             (("fit", *BY_SITE, "--report", "no/such/out.html"), "there is no folder no/such"),
             (("fit", *BY_SITE, "--report", "sites.csv"), "one of the tables being read"),
+            (("fit", *BY_SITE, "--alias", "not an alias"), "cannot be an alias"),
+            (("fit", *BY_SITE, "--where", "x1>many"), "takes numbers"),
             (("fit", *BY_SITE, "--url", "ftp://x"), "service's URL"),
             (("predict", "unknown", "new.csv"), "no model or alias 'unknown'"),
         ],
@@ -203,11 +189,6 @@ class TestAgainstAService:
         assert re.fullmatch("Error: .*\n", done.stderr)
         assert words in done.stderr
         assert total(shared_server.http, "datasets") == 0
-
-    def test_a_bad_alias_does_not_lose_the_model(self, remote):
-        done = remote("fit", *BY_SITE, "--alias", "not an alias")
-        assert done.returncode == 1
-        assert "Model model_" in done.stdout
 
     def test_a_key_is_asked_for_and_used(self, remote, client):
         key = client.key()["Authorization"].split()[1]
@@ -268,3 +249,14 @@ def test_the_demo_saves_its_tables_but_over_none_of_yours(tmp_path):
     done = run_cli("demo", "--save", ".")
     assert (done.returncode, (tmp_path / "sites.csv").read_bytes()) == (1, mine)
     assert "sites.csv: it exists" in done.stderr
+
+
+def test_effects_and_the_table_with_its_predictions_are_written(remote, tmp_path):
+    sites().assign(arm=["a", "b"] * 60, w=2).to_csv("sites.csv", index=False)
+    (tmp_path / "new.csv").write_text("id;x1;x2;x3;arm\n1.10;1;2;0;a\n")
+    flags = "--method", "auto", "--no-validate", "--weight", "w", "--reference", "arm=b"
+    model = answer(remote("fit", *BY_SITE, *flags, "--effects", "effects.csv", "--json"))
+    assert pd.read_csv("effects.csv").dropna(subset="level").reference.tolist() == ["b"]
+    assert remote("predict", model["id"], "new.csv", "--beside", "out.csv").returncode == 0
+    assert (tmp_path / "out.csv").read_text("utf-8-sig").splitlines()[1].startswith("1.10;1;2;0;a;")
+    assert "name it .csv" in remote("predict", model["id"], "new.csv", "--beside", "o.xlsx").stderr

@@ -17,7 +17,7 @@ def loaded_by(module):
 
 
 def test_the_command_starts_light_and_the_api_never_loads_the_solver():
-    assert not loaded_by("app.cli") & {"sqlalchemy", "fastapi", "polars", "numba"}
+    assert not loaded_by("app.cli; app.cli.cli") & {"sqlalchemy", "fastapi", "polars", "numba"}
     assert not loaded_by("app.commands.server") & {
         "numba",
         "scipy",

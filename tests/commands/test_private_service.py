@@ -13,7 +13,8 @@ def test_a_private_service_keeps_to_its_own_key_and_its_own_jobs(make_client):
     servers_job = submit(server, dataset)
     server.headers.update(server.key())
 
-    with private_service(server.settings) as service, Http(service.url) as http:
+    private = private_service(server.settings, routes=["comparisons"])
+    with private as service, Http(service.url) as http:
         assert http.get("/v1/jobs").status_code == 401
         http.headers["Authorization"] = f"Bearer {service.key}"
         assert server.get("/v1/jobs", headers=http.headers).status_code == 401

@@ -69,9 +69,10 @@ def test_a_preview_keeps_every_digit_of_a_long_code(api):
         (["died", "Died", "lived", "NA"], "binomial"),
         ([1, 2], "binomial"),
         ([0, 0, 1, 4], "poisson"),
-        ([1, 2, 3, 4, 5], "gaussian"),
-        ([0.5, 1, 0], "gaussian"),
-        (["a", "b", "c"], "gaussian"),
+        ([1, 2, 3, 4, 5], "ordinal"),
+        ([0.5, 1, 0], "proportion"),
+        ([0.5, 1.7, -3], "gaussian"),
+        (["a", "b", "c"], "multinomial"),
     ],
 )
 def test_the_likely_family(make_client, values, family):

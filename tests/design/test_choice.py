@@ -3,10 +3,10 @@ import pytest
 
 from tests.reference import shared_file
 from tests.tables import part, read, refusal
+from transl2e.design.checks.leaks import leak_warnings
 from transl2e.design.columns.choice import (
     check_features,
     choose_features,
-    leak_warnings,
     named_features,
 )
 from transl2e.design.columns.matrices import design_matrices, learn_encoding

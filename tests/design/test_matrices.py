@@ -40,7 +40,7 @@ def test_every_type_is_encoded_and_stored_in_the_released_form():
     ]
     assert second.tolist() == [[10, 0, 0, 1, 1, 0, 1, 0], [2, 0, 1, 0, 1, 0, 1, 0]]
     with pytest.raises(ValueError, match="newer"):
-        Encoding.from_json(STORED | {"version": 3})
+        Encoding.from_json(STORED | {"version": 99})
 
 
 @pytest.mark.parametrize("seed", range(10))

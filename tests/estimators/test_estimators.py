@@ -23,8 +23,10 @@ def regressor(**parameters):
 
 
 def findings(page):
-    """Without the ids and dates around them, or the plots, which have random ids inside."""
-    return re.sub('src="data:[^"]*"', "", page.split("</header>")[1].split("<footer>")[0])
+    """Without the ids and dates around them, or the plots, which have random ids inside. A frame's
+    rows count from 0, and a file's as its spreadsheet does."""
+    body = page.split("</header>")[1].split("<footer>")[0]
+    return re.sub(r'src="data:[^"]*"|<bdi>\d+</bdi>|(Rows have the|Data rows are).*', "", body)
 
 
 def plain(answer):
@@ -49,7 +51,15 @@ def test_the_model_is_the_services(client, response, fields):
 
     path, found = f"/v1/models/{model['id']}", plain(own.model_)
     differ = {name for name in model if model[name] != found[name]}
-    assert differ == {"id", "created_at", "fit_seconds", "request"}
+    assert differ == {
+        "id",
+        "created_at",
+        "fit_seconds",
+        "job_seconds",
+        "request",
+        "tables",
+        "overview",
+    }
     for part in ("selection", "effects", "quality"):
         assert plain(getattr(own, part)()) == get(client, f"{path}/{part}")
     assert own.weights().to_dicts() == weights(client, model)
@@ -74,7 +84,9 @@ def test_a_dirty_table_gets_the_services_warnings_and_its_file_quotes_no_cell(cl
     )
     own = regressor().fit(table, table.y)
     model = fit(client, by_site(upload(client, table, "X"), method="auto", options=QUICK))
-    assert plain(own.model_)["warnings"] == model["warnings"]
+    # Only a file has row numbers of its own.
+    served = re.sub(r' As the file is shown, [^"]*', "", json.dumps(model["warnings"]))
+    assert plain(own.model_)["warnings"] == json.loads(served)
     assert "In dataset 'X'" in json.dumps(model["warnings"])
     assert "9999" in warned(model, "wild_values")
     assert own.coefficients_ == model["coefficients"]
@@ -138,7 +150,7 @@ def test_classes_come_back_as_they_were_given(labels, tmp_path):
         assert each.predict_proba(old)[:, sorted(labels).index(labels[1])].min() > 0.8
 
 
-@pytest.mark.parametrize("labels", [("yes", "YES"), ("", "x"), ("a", "b", "c"), ("a", None)])
+@pytest.mark.parametrize("labels", [("yes", "YES"), ("", "x"), ("a", None)])
 def test_a_response_without_two_classes_is_refused(labels):
     with pytest.raises(InvalidInput, match="class"):
         TransL2EClassifier().fit(X, list(labels) * (len(X) // len(labels)))

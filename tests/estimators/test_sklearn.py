@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import polars as pl
 import pytest
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import UndefinedMetricWarning
@@ -32,7 +33,8 @@ def data():
 
 @pytest.mark.parametrize("kind", [TransL2ERegressor, TransL2EClassifier])
 def test_estimator_checks(kind):
-    results = check_estimator(kind(options=LINE), on_skip=None)
+    other = {"check_sample_weight_equivalence_on_dense_data": "A sampling weight is no count."}
+    results = check_estimator(kind(options=LINE), on_skip=None, expected_failed_checks=other)
     assert sum(result["status"] == "passed" for result in results) > 40
 
 
@@ -88,3 +90,11 @@ def test_a_pipeline_is_fitted_cloned_and_pickled(output, cohort):
     assert len(model.selection().sources) == 2
     for other in (pickle.loads(pickle.dumps(pipeline)), clone(pipeline).fit(X, table.outcome)):
         assert np.array_equal(other.predict_proba(X), pipeline.predict_proba(X))
+
+
+def test_target_folds_take_groups_under_metadata_routing(data):
+    (X, y), folds = data, TargetKFold("site", "north", 2)
+    model, groups = TransL2ERegressor("site", "north", options=LINE), np.arange(len(y)) // 2
+    plain = cross_val_score(model, X, y, cv=folds, groups=groups)
+    with config_context(enable_metadata_routing=True):
+        assert (cross_val_score(model, X, y, cv=folds, params={"groups": groups}) == plain).all()

@@ -1,4 +1,5 @@
 import itertools
+import os
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,8 @@ def start_cued(start, tmp_path):
     def run(*arguments, env=None, **options):
         gate = tmp_path / f"gate-{next(numbers)}"
         gate.touch()
-        cues = {"PYTHONPATH": str(Path(__file__).with_name("hooks")), "HOLD_WHILE": str(gate)}
+        paths = [str(Path(__file__).with_name("hooks")), os.environ.get("PYTHONPATH")]
+        cues = {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "HOLD_WHILE": str(gate)}
         process = start(*arguments, env=cues | (env or {}), **options)
         process.release = gate.unlink
         return process

@@ -15,7 +15,7 @@ from app.access.keys import revoke_key
 from app.jobs import postgres_queue, transitions
 from app.jobs.dispatch import dispatch
 from app.jobs.sweeper import Sweeper
-from app.storage import postgres as connections
+from app.storage import outages, postgres as connections
 from app.storage.db import Database
 from app.storage.outages import as_outage
 from tests.examples import code, submit, table, upload
@@ -77,8 +77,10 @@ def test_no_connection_to_a_read_only_server_is_kept(make_client, postgres, db):
     assert client.get("/v1/models").status_code == 200
     assert code(client.post("/v1/datasets", content=table())) == (503, "database_unavailable")
     assert client.get("/v1/models").status_code == 200
+    assert "transl2e_database_read_only 1.0" in client.get("/metrics").text
     postgres.execute(f"ALTER DATABASE {name_of(db)} RESET default_transaction_read_only")
     upload(client)
+    assert "transl2e_database_read_only 0.0" in client.get("/metrics").text
 
 
 @pytest.mark.parametrize(
@@ -112,6 +114,23 @@ def test_requests_leave_frozen_connections_behind(make_client, monkeypatch):
         # On a busy machine, a new connection may miss so short a limit too.
         for path in ("/health/ready", "/v1/datasets"):
             eventually(lambda path=path: client.get(path).status_code == 200)
+
+
+@pytest.mark.parametrize("query", ["SELECT value FROM cache_revision", "ROLLBACK"])
+def test_metrics_do_not_wait_for_a_frozen_server(make_client, monkeypatch, query):
+    """It freezes under the check of the key, or under the count of the jobs."""
+    client = make_client(workers=0, database_timeout_seconds=3600)
+    client.get("/metrics")
+    ours = f"FROM pg_stat_activity WHERE datname = current_database() AND query = '{query}'"
+    with closing(Database(client.settings)) as other:
+        pids = scalar(other, f"SELECT array_agg(pid) {ours}")
+    # Nothing else can then end the wait.
+    monkeypatch.setattr(connections, "_PING_SECONDS", 3600)
+    with frozen(pids), monkeypatch.context() as patch:
+        patch.setattr(outages, "_PROMPT_SECONDS", 0.2)
+        for _ in range(2):
+            assert "transl2e_database_up 0.0" in client.get("/metrics").text
+    eventually(lambda: "transl2e_database_up 1.0" in client.get("/metrics").text)
 
 
 def test_metrics_tell_of_an_outage_but_only_to_a_key(make_client, postgres):

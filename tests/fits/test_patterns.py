@@ -67,6 +67,35 @@ def test_outliers_with_a_pattern_are_a_term(name, dirt, tmp_path):
     assert load(tmp_path / "model.json").predict(new).tolist() == model.predict(new).tolist()
 
 
+@pytest.mark.parametrize(
+    "effect",
+    [
+        lambda rows: 5 * (rows.age - 68).clip(0),
+        lambda rows: rows.frail * (80 + 2 * (rows.weight - 75)),
+    ],
+    ids=["a hinge", "a subgroup's own slope"],
+)
+def test_outliers_that_follow_a_line_are_a_term(effect):
+    new, truth = people(99, effect, [1000])
+    within = (effect(new) > 0) & (new.age < 82)
+    for seed in range(2):
+        errors = (fitted(people(seed, effect)[0]).predict(new) - truth)[within]
+        assert np.sqrt(np.mean(errors**2)) < 2 * NOISE
+
+
+@pytest.mark.parametrize("name", ["a step", "a band", "two flags"])
+def test_a_count_has_its_patterns_too(name):
+    def counts(seed, *sizes):
+        rows, truth = people(seed, lambda rows: 0, *sizes)
+        mean = np.exp(truth / 20 - 1.5) * np.where(EFFECTS[name](rows), 20, 1)
+        return rows.assign(y=np.random.default_rng(seed).poisson(mean)), mean
+
+    new, mean = counts(99, [1000])
+    for seed in range(2):
+        ratios = (fitted(counts(seed)[0], family="poisson").predict(new) / mean)[mean > 30]
+        assert np.median(ratios) == pytest.approx(1, abs=0.15)
+
+
 def test_contamination_at_random_is_set_aside_without_a_word():
     told = 0
     for seed in range(40):
@@ -127,6 +156,19 @@ def test_a_real_tail_belongs_to_the_mean(transform):
         model = fitted(table, response_transform=transform)
         shares.append(model.predict_mean(table[:50]).sum() / means[:50].sum())
     assert np.median(shares) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [lambda rng, n: rng.lognormal(0, 1.8, n), lambda rng, n: rng.gamma(0.5, size=n)],
+    ids=["log-normal", "gamma"],
+)
+def test_a_tail_that_holds_most_of_the_total_is_kept(noise):
+    for seed in range(3):
+        table, truth = people(seed)
+        table.y = np.exp(truth / 8) * noise(np.random.default_rng([seed, 1]), len(table))
+        model = TransL2ERegressor("site", options=QUICK).fit(table.drop(columns="y"), table.y)
+        assert model.predict(table).sum() == pytest.approx(table.y.sum(), rel=0.15)
 
 
 def test_the_mean_is_asked_for_by_name(client):

@@ -6,6 +6,7 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
+from app.datasets.service import hold_datasets
 from app.errors import Invalid, NotFound, Unavailable
 from app.jobs import execution, transitions
 from app.jobs.handlers import Outcome
@@ -24,8 +25,8 @@ SETTINGS = Settings()
 EXPIRED = -1
 
 
-def add(session, dataset_ids=()):
-    return enqueue(session, settings=SETTINGS, kind="fit", payload={}, dataset_ids=dataset_ids).id
+def add(session):
+    return enqueue(session, settings=SETTINGS, kind="fit", payload={}, dataset_ids=()).id
 
 
 @pytest.fixture
@@ -65,14 +66,14 @@ def execute(db, monkeypatch):
 
 
 def test_a_job_and_its_queue_entry_are_committed_together_or_not_at_all(db):
-    def add_two():
+    def add_and_fail():
         with db.write() as session:
             add(session)
-            add(session, ["deleted"])
+            hold_datasets(session, ["deleted"])
 
     tables = ["jobs", "procrastinate_jobs"] if db.postgres else ["jobs"]
     with pytest.raises(NotFound):
-        add_two()
+        add_and_fail()
     assert {count(db, table) for table in tables} == {0}
     with db.write() as session:
         add(session)

@@ -6,8 +6,9 @@ import pytest
 from scipy.special import expit, logit
 from sklearn.metrics import roc_auc_score
 
-from app.comparisons.scores import _auc
 from tests.fitting import assert_refused, by_site, fit, get, predict, selection, upload, warned
+from transl2e.engine.families.binomial import _auc
+from transl2e.engine.spec import Response
 
 
 def wards(seed=0, sizes=(60, 300, 300)):
@@ -150,7 +151,7 @@ def test_a_comparison_goes_by_log_loss_and_keeps_both_classes(client):
 def test_the_area_under_the_curve_is_scikit_learns(backend):
     rng = np.random.default_rng(0)
     y, scores = rng.integers(2, size=200), rng.integers(8, size=200)
-    assert _auc(y, scores + y) == pytest.approx(roc_auc_score(y, scores + y))
+    assert _auc(Response(y), scores + y) == pytest.approx(roc_auc_score(y, scores + y))
 
 
 def test_what_cannot_be_fitted_is_refused_with_its_cause(make_client):
@@ -181,7 +182,7 @@ def test_a_line_through_a_yes_or_no_or_small_counts_is_warned_of(client):
     for y, family in [
         (eta > 0, "binomial"),
         (visits().y, "poisson"),
-        (rng.integers(1, 6, len(eta)), None),
+        (rng.integers(1, 6, len(eta)), "ordinal"),
         ((170 + 10 * eta).round(), None),
     ]:
         message = warned(fit(client, by_site(upload(client, table.assign(y=y)))), "response_family")

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
-from sqlalchemy import func, select
+from sqlalchemy import func, select, update
 
-from app.models import service
+from app.models import orm, service
 from app.storage.blobs.orm import BlobChunk
 from tests.fitting import (
     assert_refused,
@@ -157,3 +157,21 @@ def test_the_predict_role_sees_no_rows_and_changes_nothing(client, table, model)
         client.delete("/v1/aliases/a"),
     ]:
         assert_refused(answer, "admin_required", status=403)
+
+
+def test_models_are_searched_and_renamed_and_an_older_one_gets_its_overview(client):
+    request = by_site(upload(client, sites(), "Größe.csv"), exclude=["x3"])
+    first, second = (fit(client, request, name=name)["id"] for name in ("raw 100%", "other"))
+    with client.db.write() as session:
+        session.execute(update(orm.Model).where(orm.Model.id == second).values(overview=None))
+    new, old = (each["overview"] for each in get(client, "/v1/models")["items"][::-1])
+    assert new == old
+    assert (new["tables"], new["n_rows"], new["excluded"]) == (["Größe.csv"], 40, ["x3"])
+
+    def found(search):
+        return [each["id"] for each in get(client, "/v1/models", search=search)["items"]]
+
+    assert found("%") == found("GRÖSSE raw") == [first]
+    assert client.patch(f"/v1/models/{second}", json={"name": "fixed"}).json()["name"] == "fixed"
+    assert (found("other"), found("fixed")) == ([], [second])
+    assert_refused(client.patch(f"/v1/models/{second}", json={"intercept": 1}), "invalid_request")

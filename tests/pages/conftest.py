@@ -14,3 +14,8 @@ def backend():
 def browser():
     with chromium() as browser:
         yield browser
+
+
+@pytest.fixture
+def url(shared_server):
+    return f"{shared_server.url}/"

@@ -26,11 +26,6 @@ FORMULA = '=HYPERLINK("x","y")'
 LONG = "W" * 300 + "end"
 
 
-@pytest.fixture
-def url(shared_server):
-    return f"{shared_server.url}/"
-
-
 def test_the_manual_leads_from_a_terminal_to_predictions(browser, deployment, tmp_path):
     ((_, script),) = blocks("docs/page.md")
     *before, last = script.splitlines()
@@ -165,7 +160,7 @@ def test_with_a_key_and_the_keyboard_alone(browser, url, client):
         report(page, "report.querySelector('a').focus()")
         keys.press("Enter")
         eventually(lambda: page.evaluate("scrollY") > 500)
-        assert "constant" in report(page, "report.querySelector(':target').innerText")
+        assert "constant" in report(page, "report.activeElement.innerText")
 
         page.locator("h1").focus()
         enter("link", "Predict for a new file")
@@ -180,24 +175,25 @@ def test_with_a_key_and_the_keyboard_alone(browser, url, client):
         assert page.evaluate("sessionStorage.length + localStorage.length") == 0
 
 
-def test_a_predict_key_predicts_and_is_told_what_it_may_not_do(browser, url, client):
+def test_a_predict_key_is_typed_late_and_offered_only_what_it_may_do(browser, url, client):
     request = {"target": {"dataset": upload(client, cohort())}, "response": "y", "method": "auto"}
-    model = fit(client, request, options={"validate": False})
+    fit(client, request)
     secret = client.key("predict")["Authorization"].removeprefix("Bearer ")
-    with opened(browser, f"{url}#/models/{model['id']}", refusals=[401, 403, 422]) as page:
+    with opened(browser, url, refusals=[401, 422]) as page:
+        page.get_by_role("dialog").wait_for()
+        page.keyboard.press("Escape")
+        press(page, "Enter key")
         page.get_by_label("Key", exact=True).fill(secret)
         press(page, "Continue")
-        assert "needs a key with the admin role" in alert(page).inner_text()
-        page.get_by_role("link", name="Predict for a new file").click()
+        page.get_by_role("link", name="Predict: ").click()
+        page.get_by_text("Choose a table with a row").wait_for()
+        text = page.inner_text("body")
+        assert "A typical prediction is off by" in text
+        assert not re.search("Report|report|Download the model|Delete|New model", text)
         choose_file(page, b"x2,x3\n1,2\n")
         assert "'x1'" in alert(page).inner_text()
         choose_file(page, b"who;x1;x2;x3\nAnn;-0,5;1,25;0\n")
         _, row = steps.predictions(page, delimiter=";")
-        too_large = {"code": "page_too_large", "detail": "Split the file."}
-        page.route("**/previews*", lambda route: route.fulfill(status=422, json=too_large))
-        choose_file(page, cohort(2))
-        page.get_by_text("without its own columns. Split the file.").wait_for()
-        assert [each[0] for each in steps.predictions(page)] == ["Row", "1", "2"]
     assert row[:3] == ["Ann", "-0,5", "1,25"]
     assert "." not in row[4]
     assert float(row[4].replace(",", ".")) == pytest.approx(-1.25, abs=0.2)
@@ -210,9 +206,8 @@ def test_a_misread_file_is_put_right(browser, url, shared_server):
         cohort(12, ward=[1, 2, 3] * 4).to_excel(writer, sheet_name="new", index=False)
     with opened(browser, url, refusals=[422]) as page:
         choose_file(page, b"dose;y\n1.234;2\n2.500;3\n")
-        assert "`decimal`" in alert(page).inner_text()
+        assert "“Decimal mark”" in alert(page).inner_text()
         page.get_by_label("Decimal mark").select_option(",")
-        press(page, "Read it again")
         page.get_by_role("cell", name="2500").wait_for()
 
         choose_file(page, book.getvalue(), "book.xlsx")
@@ -223,7 +218,6 @@ def test_a_misread_file_is_put_right(browser, url, shared_server):
         page.get_by_label("A count").check()
         page.get_by_text("See or change the columns' types").click()
         page.get_by_label("Type of ward").select_option("text")
-        press(page, "Use these types")
         page.get_by_role("columnheader", name="ward text").wait_for()
         assert page.get_by_label("Column to predict").input_value() == "y"
         assert page.get_by_label("A count").is_checked()

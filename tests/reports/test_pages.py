@@ -64,7 +64,7 @@ def test_the_finding_comes_first_and_agrees_with_the_api(client):
     for source in chosen["sources"]:
         assert f"{source['name']} ({source['contribution']:.0%})" in finding
     assert f"{chosen['target']['n_outliers']} of the target's 60 rows look wrong" in finding
-    assert re.search(r"worst first, rows 100(,| and) 63\b", finding)
+    assert re.search(r"worst first, rows 102(,| and) 65\b", finding)
     assert model["warnings"][0]["message"] in words(page, "wrong")
     assert "See also the 1 warning" in finding
     assert "three standard deviations" in words(page, "wrong")

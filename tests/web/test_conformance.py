@@ -7,7 +7,8 @@ from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
-from tests.examples import fit_request, upload
+from tests.examples import fit_request, table, upload
+from tests.summaries.steps import lend, plan_of
 
 pytestmark = pytest.mark.database
 
@@ -30,16 +31,19 @@ SEEDED = settings(
 def populate(http):
     """One of everything, by the name of the path parameter that finds it."""
     dataset = upload(http)
-    validated = fit_request(dataset) | {"options": {"validate": True}}
+    validated = fit_request(dataset) | {"method": "auto"}
     job = http.finish(http.post("/v1/fits", json=validated))
     quick = fit_request(dataset) | {"methods": ["target_l2e", "trans_l2e"], "splits": 2}
     comparison = http.finish(http.post("/v1/comparisons", json=quick))
     assert http.put("/v1/aliases/live", json={"model_id": job["model_id"]}).is_success
+    evaluation = http.post(f"/v1/models/{job['model_id']}/evaluate", content=table(seed=2))
     return {
+        "evaluation_id": evaluation.json()["id"],
         "dataset_id": dataset,
         "job_id": job["id"],
         "model_id": job["model_id"],
         "comparison_id": comparison["comparison_id"],
+        "summary_id": lend(http, plan_of(http, {"id": job["model_id"]}), table(seed=1)),
         "name": "live",
         "version": "1",
     }
@@ -56,6 +60,8 @@ def make_real(case, real):
         cohorts = fit_request(real["dataset_id"])
         del cohorts["options"]
         case.body = case.body | cohorts
+    if case.path.endswith("/refit"):
+        case.body = case.body | {"dataset": real["dataset_id"]}
     if "model_id" in case.body:
         case.body = case.body | {"model_id": real["model_id"]}
 

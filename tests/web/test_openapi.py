@@ -15,6 +15,7 @@ import pytest
 from tests.browsers import chromium, visit
 from tests.fitting import TRUTH, cohort, fit, sites, upload
 from tests.processes import environment
+from tests.summaries.steps import lend, plan_of
 
 
 @pytest.fixture
@@ -52,20 +53,23 @@ def test_every_body_has_examples_and_they_work(document, shared_server):
     dataset = upload(http, table)
     request = {"target": {"dataset": dataset}, "response": "y", "exclude": ["site"]}
     model = fit(http, request)["id"]
+    plan = plan_of(http, fit(http, request, method="auto", options={"validate": False}))
     other = upload(http, table.assign(y=np.flip(table.y.to_numpy())))
     real = {"OTHER_DATASET_ID": other, "DATASET_ID": dataset, "MODEL_ID": model}
+    real["SUMMARY_ID"] = lend(http, plan, table)
+    trial = upload(http, table[["dose", "y"]])
 
     sent = 0
     for path, method, operation in operations(document):
-        # A model is imported from a file, of which there is no example to type.
-        if "requestBody" not in operation or operation["operationId"] == "import_model":
+        # Models and summaries come as files, of which there is no example to type.
+        if "application/json" not in operation.get("requestBody", {}).get("content", ()):
             continue
         schema = operation["requestBody"]["content"]["application/json"]["schema"]
         if "$ref" in schema:
             schema = document["components"]["schemas"][schema["$ref"].rpartition("/")[2]]
         for example in schema["examples"]:
             body = re.sub("|".join(real), lambda found: real[found[0]], json.dumps(example))
-            url = path.format(model_id=model, name="live", version=1)
+            url = path.format(model_id=model, dataset_id=trial, name="live", version=1)
             answer = http.request(method, url, json=json.loads(body))
             assert answer.is_success, (path, answer.text)
             if answer.status_code == 202:

@@ -87,11 +87,20 @@ def pandas_columns(frame: Any) -> dict[str, Any]:
             raise ClientError(
                 "duplicate_column", f"The frame has two columns named {name!r}. Rename one."
             )
-        if type(column.dtype).__module__.startswith("numpy") and column.dtype.kind in "fiubM":
-            columns[name] = pl.Series(column.to_numpy(), nan_to_null=True)
+        if type(column.dtype).__module__.startswith("numpy") and column.dtype.kind in "fiubMm":
+            columns[name] = array_column(column.to_numpy())
             continue
         columns[name] = cells_column(column.astype(object).where(column.notna(), None).tolist())
     return columns
+
+
+def array_column(values: Any) -> "pl.Series":
+    """From NumPy's numbers, dates or durations. Polars lacks the coarser units of time."""
+    import polars as pl
+
+    if values.dtype.kind in "Mm" and not values.dtype.name.endswith(("[ms]", "[us]", "[ns]")):
+        values = values.astype(f"{values.dtype.kind}8[us]")
+    return pl.Series(values, nan_to_null=True)
 
 
 def cells_column(cells: list[Any]) -> "pl.Series":

@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 
-from transl2e.client.keywords import Cohort, Value
+from transl2e.client.keywords import Cohort, Range, Value
 from transl2e.schemas import datasets
 
 
 class Dataset(datasets.Dataset):
     def where(
         self,
-        conditions: Mapping[str, Value | Sequence[Value]] | None = None,
+        conditions: Mapping[str, Value | Sequence[Value] | Range] | None = None,
         /,
-        **more: Value | Sequence[Value],
+        **more: Value | Sequence[Value] | Range,
     ) -> Cohort:
-        """The rows in which each named column has the value, or one of the values."""
+        """The rows in which each named column has the value, has one of the values, or lies in a
+        range such as `{"gte": 18, "lt": 65}`."""
         return {"dataset": self.id, "where": {**(conditions or {}), **more}}
 
     def split_by(self, column: str, *, only: Sequence[Value] | None = None) -> Cohort:

@@ -1,9 +1,12 @@
 """The client's keyword arguments. `make keywords` writes this from the requests."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Literal, Required, TypedDict
 
 Value = str | float | bool | None
+Range = Mapping[str, str | float | date]
+"""Any of `gte`, `gt`, `lte` and `lt`."""
 Rule = Literal["min", "1se"]
 
 
@@ -22,14 +25,20 @@ class ReadOptions(TypedDict, total=False):
     row_labels: bool | None
     missing_value: Sequence[str]
     column_type: Sequence[str]
+    row_numbers: Literal["position", "file"] | None
 
 
 class Cohort(TypedDict, total=False):
     dataset: Required[str]
-    where: Mapping[str, Value | Sequence[Value] | None]
+    where: Mapping[str, Value | Sequence[Value] | Range]
     name: str | None
     split_by: str | None
     only: Sequence[Value] | None
+
+
+class SummarySource(TypedDict, total=False):
+    summary: Required[str]
+    name: str | None
 
 
 class Structure(TypedDict, total=False):
@@ -69,6 +78,11 @@ class _SharedFields(TypedDict, total=False):
     family: str
     positive: Value | None
     exposure: str | None
+    event: str | None
+    trials: str | None
+    levels: Sequence[Value] | None
+    weight: str | None
+    time: str | None
     unit: str | None
     features: Sequence[str] | None
     exclude: Sequence[str]
@@ -81,6 +95,9 @@ class _SharedFields(TypedDict, total=False):
 
 class FitFields(_SharedFields, total=False):
     method: str
+    callback_url: str | None
+    alias: str | None
+    tags: Sequence[str] | None
 
 
 class ComparisonFields(_SharedFields, total=False):
@@ -88,3 +105,13 @@ class ComparisonFields(_SharedFields, total=False):
     splits: int
     test_fraction: float
     per_source: bool
+    callback_url: str | None
+
+
+class RefitFields(TypedDict, total=False):
+    callback_url: str | None
+    alias: str | None
+    tags: Sequence[str] | None
+    datasets: Mapping[str, str]
+    summaries: Sequence[str] | None
+    name: str | None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -37,11 +37,13 @@ def plain(value: Any) -> Any:
         return None
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, timedelta):
+        return value.total_seconds()
     if isinstance(value, Decimal):
         return plain(float(value))
-    if type(value).__name__ == "datetime64":
+    if type(value).__name__ in ("datetime64", "timedelta64"):
         # At NumPy's finest unit, `tolist` would give a count of nanoseconds.
-        return plain(value.astype("datetime64[us]").item())
+        return plain(value.astype(f"{value.dtype.kind}8[us]").item())
     for method in ("tolist", "to_list"):
         if hasattr(value, method):
             return plain(getattr(value, method)())

@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
 from typing import Literal
 
 TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][+-]?[0-9]{1,3})?")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|#")
 _DIGITS = re.compile(r"([0-9]+)")
 _LONGEST_QUOTE = 80
 
@@ -20,6 +21,11 @@ ColumnType = Literal["number", "text", "boolean", "date"]
 def fold(name: str) -> str:
     """`name` without its case, its padding and the differences that Unicode does not show."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def name_words(name: str) -> str:
+    """`patientID_2` as `patient id 2`."""
+    return " ".join(_WORD.findall(name)).lower()
 
 
 def natural_key(name: str) -> tuple[list[str | tuple[int, str]], str]:
@@ -45,6 +51,11 @@ def quote(text: str) -> str:
 def quote_all(texts: Sequence[str], most: int = 10) -> str:
     shown = ", ".join(quote(text) for text in texts[:most])
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
+
+
+def spell_pairs(pairs: Mapping[str, Value] | None) -> list[str]:
+    """Each as `COLUMN:VALUE`."""
+    return [f"{column}:{spell(value)}" for column, value in (pairs or {}).items()]
 
 
 def inert_cell(text: str) -> str:

@@ -13,6 +13,8 @@ class Problem(Exception):
         self.code = code
         self.detail = detail
         self.headers = dict(headers or {})
+        self.facts: dict[str, object] = {}
+        """Further fields of the answer."""
 
     def __str__(self) -> str:
         return self.detail

@@ -1,6 +1,6 @@
 """Which rows of which tables are each cohort's."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 
 import numpy as np
@@ -8,12 +8,14 @@ import numpy as np
 from transl2e.core.names import Levels, quote, quote_all, spell
 from transl2e.core.notices import Notice, gathered
 from transl2e.core.problems import Invalid
+from transl2e.core.ranges import range_in_words
 from transl2e.design.naming import Candidate, name_sources
 from transl2e.design.plan import CohortSet, Marks
 from transl2e.engine.spec import TARGET, Bools, Ints
 from transl2e.schemas.base import Value
 from transl2e.schemas.fits import CohortsRequest, DataRequest, TargetRequest
 from transl2e.tables.grouping import cohort_names, rows_where, spelling_warnings, split_rows
+from transl2e.tables.ranges import Range, rows_within
 from transl2e.tables.table import Part, Table
 
 _MANY = 10
@@ -51,9 +53,9 @@ def resolve_cohorts(
     open_table: Callable[[str], Table],
     *,
     max_sources: int,
-    copies: Collection[str] = (),
+    shared: Mapping[str, int] | None = None,
 ) -> CohortSet:
-    """`copies` are the ids of other uploads of the target's table."""
+    """`shared` has, by dataset, how many of its first rows are also those of the target's table."""
     _check_count(len(request.sources), max_sources)
     open_table = cache(open_table)
     read: dict[tuple[Table, str], _Values] = {}
@@ -66,18 +68,22 @@ def resolve_cohorts(
 
     table = open_table(request.own.dataset)
     in_target = _matching(table, request.own, values_of)
-    pickers = {table.require(name).name for name in request.own.where}
+    # A column still varies within a range, so it may be a feature.
+    pickers = {table.require(name).name for name in request.own.values()}
     if request.cohorts is not None:
         values = values_of(table, request.cohorts.split_by)
-        return _every_cohort(values, request.cohorts, in_target, pickers, max_sources)
+        every = _every_cohort(values, request.cohorts, in_target, pickers, max_sources)
+        _check_count(len(every.parts) + len(request.sources), max_sources, "cohorts")
+        return every
     candidates: list[Candidate] = []
     notices: list[Notice] = []
-    for source in request.sources:
+    for source in request.row_sources:
         own = open_table(source.dataset)
-        names = [*source.where, *([] if source.split_by is None else [source.split_by])]
+        names = [*source.values(), *([] if source.split_by is None else [source.split_by])]
         pickers |= {own.require(name).name for name in names}
-        matching = _matching(own, source, values_of)
-        usable = matching & ~in_target if own is table or source.dataset in copies else matching
+        usable = _matching(own, source, values_of)
+        common = table.n_rows if own is table else (shared or {}).get(source.dataset, 0)
+        usable[:common] &= ~in_target[:common]
         if source.split_by is not None:
             parts = _split(values_of(own, source.split_by), source.only, usable, notices)
             candidates += (Candidate(source, part, name) for name, part in parts)
@@ -85,12 +91,13 @@ def resolve_cohorts(
             raise Invalid("invalid_source", "`only` lists values of `split_by`, so give that too.")
         else:
             candidates.append(Candidate(source, Part.whole(own).keep(usable)))
-        _check_count(len(candidates), max_sources)
+        _check_count(len(candidates) + len(request.summary_sources), max_sources)
     target = Part.whole(table).keep(in_target)
     sources = name_sources(candidates, response=request.response)
     notices += gathered(each for key in read for each in spelling_warnings(*key))
-    marks = _target_marks(request, target)
-    notices += _target_in_sources(marks, target, sources)
+    own_values, ranges = _target_values(request, target), _target_ranges(request, table)
+    notices += _target_in_sources(own_values, ranges, target, sources)
+    marks: Marks = {**{name: each.bounds for name, each in ranges.items()}, **own_values}
     return CohortSet({TARGET: target, **sources}, frozenset(pickers), notices, marks=marks)
 
 
@@ -115,25 +122,40 @@ def _every_cohort(
     return CohortSet(parts, frozenset({*pickers, values.column}), notices, values.column)
 
 
-def _target_marks(request: DataRequest, target: Part) -> Marks:
+def _target_values(request: DataRequest, target: Part) -> dict[str, list[Value | None]]:
     """With the value of any column that splits a source, if all the target's rows have one."""
     table = target.table
     marks = {table.require(name).name: own for name, own in request.target_values().items()}
-    for name in {source.split_by for source in request.sources if source.split_by is not None}:
+    for name in {source.split_by for source in request.row_sources if source.split_by is not None}:
         if (column := table.find(name)) is not None and column.name not in marks:
             names, codes = cohort_names(table, column, target.rows)
             marks |= {column.name: [*names]} if len(names) == 1 and codes.min() == 0 else {}
     return marks
 
 
-def _target_in_sources(marks: Marks, target: Part, sources: dict[str, Part]) -> list[Notice]:
+def _target_ranges(request: DataRequest, table: Table) -> dict[str, Range]:
+    """Not one over the `time`, since it is later rows that such a model is for."""
+    time = None if request.time is None else table.find(request.time)
+    columns = ((table.require(name), own) for name, own in request.target_ranges().items())
+    return {c.name: Range.over(c.name, c.type, bounds) for c, bounds in columns if c != time}
+
+
+def _target_in_sources(
+    values: dict[str, list[Value | None]],
+    ranges: dict[str, Range],
+    target: Part,
+    sources: dict[str, Part],
+) -> list[Notice]:
     """Rows of another table that meet the conditions which set the target apart."""
+    marks = [*(ranges | values)]
 
     @cache
     def alike(table: Table) -> Bools:
         found = np.full(table.n_rows, table is not target.table and bool(marks))
-        for name, values in marks.items():
-            found &= table.find(name) is not None and rows_where(table, name, values)
+        for name, own in values.items():
+            found &= table.find(name) is not None and rows_where(table, name, own)
+        for name, wanted in ranges.items():
+            found &= wanted.holds(wanted.read(table, name))
         return found
 
     counts = {name: int(alike(part.table)[part.rows].sum()) for name, part in sources.items()}
@@ -141,7 +163,7 @@ def _target_in_sources(marks: Marks, target: Part, sources: dict[str, Part]) -> 
         return []
     message = (
         f"{sum(counts.values()):,} row(s) of the source {quote_all(names)} have the target's "
-        f"{quote_all([*marks])}, and were fitted as another cohort's. If they are the target's, "
+        f"{quote_all(marks)}, and were fitted as another cohort's. If they are the target's, "
         "put both files' rows in one table and fit that."
     )
     return [Notice("target_in_sources", message)]
@@ -151,11 +173,20 @@ def _matching(
     table: Table, cohort: TargetRequest, values_of: Callable[[Table, str], _Values]
 ) -> Bools:
     matching = np.ones(table.n_rows, np.bool_)
-    for name, wanted in cohort.where.items():
+    for name, wanted in cohort.values().items():
         either = np.zeros(table.n_rows, np.bool_)
-        for value in wanted if isinstance(wanted, list) else [wanted]:
+        for value in wanted:
             either[values_of(table, name).rows(value)] = True
         matching &= either
+    for name, bounds in cohort.ranges().items():
+        rows = np.flatnonzero(matching)
+        matching[rows] = rows_within(Part(table, rows), name, bounds)
+        if len(cohort.where) == 1 and not matching.any():
+            raise Invalid(
+                "no_matching_rows",
+                f"No row of {table.label} has a value of {quote(name)} that is "
+                f"{range_in_words(bounds)}. Widen the range.",
+            )
     if cohort.where and not matching.any():
         raise Invalid(
             "no_matching_rows",

@@ -1,5 +1,6 @@
 """Which rows are held out together, for a model's quality and for a comparison."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,21 @@ from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.design.columns.matrices import design_matrices, learn_encoding
 from transl2e.design.columns.units import copies_in
 from transl2e.design.plan import Plan
+from transl2e.engine.spec import Cohort
 from transl2e.tables.table import Part
 
 
-def target_units(plan: Plan) -> Ints:
+def target_units(plan: Plan, cohorts: Sequence[Cohort] | None = None) -> Ints:
     """For the rows that the model is for: numbers from 0 up, which each shares with its unit or
-    with its copies."""
+    with its copies, which any `cohorts` of the plan have found already."""
     if plan.units is not None:
         return np.unique(np.concatenate(plan.units[plan.own]), return_inverse=True)[1]
     own, responses = plan.parts[plan.own], plan.responses[plan.own]
     units = [np.arange(len(part)) for part in own]
-    if tied := [k for k, each in enumerate(responses) if not np.diff(np.sort(each.y)).all()]:
+    if cohorts:
+        found = {each.name: each.units for each in cohorts if each.units is not None}
+        units = [found.get(name, each) for name, each in zip(plan.names, units, strict=False)]
+    elif tied := [k for k, each in enumerate(responses) if not np.diff(np.sort(each.y)).all()]:
         encoding = learn_encoding(own, plan.choice.features)[0]
         for k, x in zip(tied, design_matrices(encoding, [own[k] for k in tied]), strict=True):
             copies = copies_in(x, responses[k].y, responses[k].offset)
@@ -38,7 +43,11 @@ def held_parts(plan: Plan, held: Bools) -> dict[str, Part]:
 
 
 def training_rows(plan: Plan, held: Bools) -> list[Bools]:
-    """For each cohort. A unit that is held out of one leaves the others too."""
+    """For each cohort. A unit that is held out of one leaves the others too, and with a time
+    every row does from the first that is held out."""
+    if timing := plan.timing:
+        start = np.concatenate(timing.values[plan.own])[held].min()
+        return [times < start for times in timing.values]
     if plan.units is None:
         own = by_cohort(plan, ~held)
         return [*own, *(np.ones(len(part), np.bool_) for part in plan.parts[len(own) :])]
@@ -46,10 +55,16 @@ def training_rows(plan: Plan, held: Bools) -> list[Bools]:
     return np.split(kept, np.cumsum([*map(len, plan.parts)])[:-1])
 
 
+def periods_of(plan: Plan) -> Ints:
+    """For the rows that the model is for: numbers from 0 up, in the order of their times."""
+    assert plan.timing is not None
+    return np.unique(np.concatenate(plan.timing.values[plan.own]), return_inverse=True)[1]
+
+
 def with_events(plan: Plan, units: Ints) -> Bools:
-    """For a yes/no response, the units that hold its rarer class. Otherwise none."""
-    y = plan.own_response.y
-    rarer = (y == (y.mean() <= 0.5)) & plan.outcome.family.classes
+    """The units that hold a yes/no response's rarer class, or an event. Otherwise none."""
+    y, event = plan.own_response.y, plan.own_response.event
+    rarer = (y == (y.mean() <= 0.5)) & plan.outcome.family.classes if event is None else event
     return np.asarray(np.bincount(units, rarer) > 0)
 
 

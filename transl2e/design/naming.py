@@ -13,6 +13,7 @@ import numpy as np
 
 from transl2e.core.names import quote, spell
 from transl2e.core.problems import Invalid
+from transl2e.core.ranges import range_in_signs
 from transl2e.engine.spec import TARGET
 from transl2e.schemas.fits import SourceRequest
 from transl2e.tables.registry import EXTENSION
@@ -42,12 +43,11 @@ class Candidate:
     def picked_by(self) -> str:
         if self.value is not None:
             return self.value
-        wanted = (value for _, value in sorted(self.request.where.items()))
-        return ",".join(
-            "+".join(sorted(map(spell, each))) if isinstance(each, list) else spell(each)
-            for each in wanted
-            if each is not None
-        )
+        spelt = {name: range_in_signs(name, own) for name, own in self.request.ranges().items()}
+        for name, values in self.request.values().items():
+            if known := [spell(each) for each in values if each is not None]:
+                spelt[name] = "+".join(sorted(known))
+        return ",".join(text for _, text in sorted(spelt.items()))
 
 
 def name_sources(candidates: Sequence[Candidate], *, response: str) -> dict[str, Part]:

@@ -1,5 +1,6 @@
 """Which rows and columns of the cohorts a recipe fits, and on what scale."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,8 +11,14 @@ from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.core.names import Value, quote, quote_all
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
+from transl2e.core.ranges import Bounds
 from transl2e.design.checks.draft import Policy
-from transl2e.design.columns.choice import check_features, choose_features, named_features
+from transl2e.design.columns.choice import (
+    check_features,
+    choose_features,
+    constant_numbers,
+    named_features,
+)
 from transl2e.design.columns.subjects import subject_warnings
 from transl2e.design.columns.units import read_units
 from transl2e.design.response import (
@@ -19,9 +26,12 @@ from transl2e.design.response import (
     check_family,
     read_companion,
     read_response,
+    read_weights,
     transformed,
 )
 from transl2e.design.structure import bind_structure, check_columns, columns_of
+from transl2e.design.summarised import Lent, check_summaries, check_summarised_family, on_one_plan
+from transl2e.design.timing import Timing
 from transl2e.engine.spec import DEFAULT_FOLDS, MIN_TARGET_ROWS, TARGET, Response
 from transl2e.schemas.fits import FitRequest
 from transl2e.schemas.recipe import ROLE, Recipe, StructureRequest, marked
@@ -30,8 +40,8 @@ from transl2e.tables.variables import incomplete_rows, require_complete
 
 AUTO = "auto"
 
-Marks = dict[str, list[Value | None]]
-"""By column, the values that set a target's rows apart from other cohorts'."""
+Marks = Mapping[str, list[Value | None] | Bounds]
+"""By column, the values or the range that set a target's rows apart from other cohorts'."""
 
 
 @dataclass(frozen=True)
@@ -44,12 +54,15 @@ class CohortSet:
     column: str | None = None
     """If the model is for every cohort, the column that names them. None is then the target."""
     marks: Marks = field(default_factory=dict)
+    summaries: Sequence[Lent] = ()
 
 
 @dataclass(frozen=True)
 class Choice:
     features: list[str]
     notices: list[Notice]
+    constant: Sequence[str] = ()
+    """Columns of no use in these rows, which a source's summary may vary."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +85,9 @@ class Plan:
     column: str | None = None
     marks: Marks = field(default_factory=dict)
     unit: str | None = None
+    timing: Timing | None = None
+    auto: bool = False
+    summaries: Sequence[Lent] = ()
 
     @property
     def own(self) -> slice:
@@ -92,6 +108,7 @@ class Plan:
             raw_responses=kept(self.raw_responses),
             responses=[each.take(mask) for each, mask in zip(self.responses, masks, strict=True)],
             units=self.units and kept(self.units),
+            timing=self.timing and replace(self.timing, values=kept(self.timing.values)),
         )
 
 
@@ -111,8 +128,10 @@ def make_plan(
     table, own, every = whole[0].table, _own(cohorts.column), cohorts.column is not None
     response = table.require(recipe.response).name
     structure = bind_structure(recipe.structure, table)
+    check_summarised_family(cohorts.summaries, recipe.family)
     check_family(recipe, ())
     raw, outcome, notices = read_response(whole, response, recipe)
+    check_summaries(cohorts.summaries, recipe, outcome, names, auto=auto)
     parts, notices = whole, [*notices, *cohorts.notices]
     unit = None if recipe.unit is None else table.require(recipe.unit).name
     roles = _roles(response, recipe, table)
@@ -136,8 +155,17 @@ def make_plan(
 
     drop([np.isnan(y) for y in raw], "missing_response", f"with no {quote(response)}")
     for companion, name in outcome.columns.items():
-        gaps = [np.isnan(each) for each in read_companion(parts, name, companion, raw)]
+        gaps = [
+            np.isnan(each) for each in read_companion(parts, name, companion, raw, recipe.positive)
+        ]
         drop(gaps, f"missing_{companion.field}", f"with no {quote(name)}")
+    if weight := next((name for name, role in roles.items() if role == "weight"), None):
+        zeros = [each == 0 for each in read_weights(parts, weight)]
+        drop(zeros, "zero_weight", f"whose {quote(weight)} is 0")
+    if time := next((name for name, role in roles.items() if role == "time"), None):
+        gaps = [*map(np.isnan, Timing.read(parts, time, modelled=auto).values)]
+        drop(gaps, "missing_time", f"with no {quote(time)}")
+        notices += _check_time(time, recipe, auto=auto)
     check_rows()
     choice = choice or _choose(parts, recipe, cohorts, roles, structure, auto=auto)
     if recipe.missing == "drop":
@@ -166,30 +194,59 @@ def make_plan(
             f"{quote(unit or '')}, and a fit needs at least {MIN_TARGET_ROWS}. Choose a finer "
             "`unit`, or none.",
         )
-    beside = {c.part: read_companion(parts, name, c, raw) for c, name in outcome.columns.items()}
+    beside: dict[str, list[Floats]] = {"sampling": read_weights(parts, weight)} if weight else {}
+    for companion, name in outcome.columns.items():
+        beside[companion.part] = read_companion(parts, name, companion, raw, recipe.positive)
+        if companion.classes and not any(map(np.any, beside[companion.part])):
+            raise Invalid(
+                "no_events",
+                f"Column {quote(name)} of {table.label} shows no event in any usable row, so there "
+                "is nothing to learn from. Check its coding, and `positive`.",
+            )
+    responses = [
+        Response(
+            transformed(y, part, response, recipe.response_transform),
+            **{name: values[k] for name, values in beside.items()},
+        )
+        for k, (y, part) in enumerate(zip(raw, parts, strict=True))
+    ]
+    family = outcome.family.given(Response.joined(responses), len(outcome.levels))
     return Plan(
         names=names,
         parts=parts,
         dropped=[len(before) - len(after) for before, after in zip(whole, parts, strict=True)],
         raw_responses=raw,
-        responses=[
-            Response(
-                transformed(y, part, response, recipe.response_transform),
-                **{name: values[k] for name, values in beside.items()},
-            )
-            for k, (y, part) in enumerate(zip(raw, parts, strict=True))
-        ],
+        responses=responses,
         response=response,
         choice=choice,
         structure=structure,
         notices=[*choice.notices, *notices],
-        outcome=outcome,
+        outcome=replace(outcome, family=family),
         units=units,
         policy=_policy(recipe, auto=auto, every=every),
         column=cohorts.column,
         marks=cohorts.marks,
         unit=unit,
+        timing=Timing.read(parts, time, modelled=auto) if time else None,
+        auto=auto,
+        summaries=cohorts.summaries and on_one_plan(cohorts.summaries),
     )
+
+
+def _check_time(name: str, recipe: Recipe, *, auto: bool) -> list[Notice]:
+    if not auto:
+        message = f"Only auto models time. Here {quote(name)} only says which rows are held out."
+        return [Notice("time_unused", message)]
+    if (
+        recipe.structure.kind != "lasso"
+        or recipe.options.intercept is False
+        or recipe.options.preset == "paper"
+    ):
+        raise Invalid(
+            "invalid_time",
+            "`time` needs an intercept and the default structure, since it adds terms of its own.",
+        )
+    return []
 
 
 def _policy(recipe: Recipe, *, auto: bool, every: bool) -> Policy:
@@ -253,19 +310,28 @@ def _choose(
     }
     wanted = columns_of(structure)
     _refuse_as_features(roles, wanted)
+    constant: list[str] = []
     if recipe.features is None:
         leave_out = {*roles, *excluded, *cohorts.pickers}
         keep = [name for name in wanted if name not in leave_out]
         partial = auto and recipe.missing == "impute"
         features, notices = choose_features(
-            parts, leave_out=leave_out, keep=keep, partial=partial, every=cohorts.column is not None
+            parts,
+            leave_out=leave_out,
+            keep=keep,
+            partial=partial,
+            every=cohorts.column is not None,
+            varied={name for each in cohorts.summaries for name in each.columns},
         )
+        if auto and any(each.code == "constant_column" for each in notices):
+            constant = constant_numbers(parts, {*leave_out, *features})
     else:
         named = [name for name in recipe.features if table.require(name).name not in excluded]
+        named = [name for name in named if roles.get(table.require(name).name) != "time"]
         features, notices = named_features(parts, named), []
         _refuse_as_features(roles, features)
     check_columns(structure, features)
-    if not features:
+    if not features and recipe.time is None:
         if not notices:
             raise Invalid(
                 "no_features",
@@ -275,7 +341,7 @@ def _choose(
         notices.append(
             Notice("no_features", "No column is usable, so the model is an intercept alone.")
         )
-    return Choice(features, notices)
+    return Choice(features, notices, constant)
 
 
 def _refuse_as_features(roles: dict[str, str], features: list[str]) -> None:

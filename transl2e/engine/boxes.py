@@ -19,7 +19,7 @@ _ODDS = 100
 _ENDS = 20
 """About how many different ends a range could have been given."""
 _LEADS, _MOST_FEATURES, _MOST_ROWS = 4, 40, 20_000
-_WIDTHS, _JUMP_Z, _LARGEST = (6, 15, 40), 5.5, 5.0
+_WIDTHS, _JUMP_Z, _LARGEST = (6, 15), 5.5, 5.0
 """So many rows either side of a point are compared, and none counts for more than the last."""
 
 
@@ -103,7 +103,8 @@ class _Search:
         rates = _rates(hits, cohorts, np.ones(len(x), np.bool_))
         self._pure = _scores(hits, rates, _PURE, units)
         self._loose = _scores(hits, rates, np.maximum(_LOOSE, (1 + 3 * rates) / 4), units)
-        gaps = np.abs(x[hits].mean(axis=0) - x.mean(axis=0))
+        # A range at one end moves the outliers' mean, and one in the middle narrows their spread.
+        gaps = np.abs(x[hits].mean(axis=0) - x.mean(axis=0)) + x.std(axis=0) - x[hits].std(axis=0)
         self._features = np.sort(np.argsort(-gaps, kind="stable")[:_MOST_FEATURES])
         self._order = np.argsort(x[:, self._features].T, axis=1, kind="stable")
         self._sorted = np.take_along_axis(x[:, self._features].T, self._order, axis=1)

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -14,16 +14,28 @@ from transl2e.core.arrays import Floats
 from transl2e.engine import scarcity
 from transl2e.engine.compiled import while_cached
 from transl2e.engine.families import FAMILIES
-from transl2e.engine.families.base import Family
+from transl2e.engine.families.base import Categorical, Family
 from transl2e.engine.intervals import thinned
 from transl2e.engine.options import Options
 from transl2e.engine.paper.solver.ridged import WIDE
 from transl2e.engine.population import Population
 from transl2e.engine.registry import GAUSSIAN, METHODS, STRUCTURES
 from transl2e.engine.results import FitResult, Notice
-from transl2e.engine.spec import MIN_TARGET_ROWS, TARGET, Cohort, FitError, Progress, StructureSpec
+from transl2e.engine.spec import (
+    MIN_TARGET_ROWS,
+    TARGET,
+    Cohort,
+    FitError,
+    Progress,
+    Response,
+    StructureSpec,
+)
 from transl2e.engine.task import Task
 from transl2e.engine.workers import Workers
+
+if TYPE_CHECKING:
+    from transl2e.engine.hierarchy.folds import Trace
+    from transl2e.engine.lending import Weighed
 
 _LASSO, _DEFAULTS = StructureSpec(), Options()
 _UNCONVERGED = Notice(
@@ -43,6 +55,10 @@ def _thread_pools(_method: Callable[..., Any]) -> Any:
     return ThreadpoolController()
 
 
+def _family(given: str | Family) -> Family:
+    return FAMILIES[given] if isinstance(given, str) else given
+
+
 def _checked(cohort: Cohort, p: int, family: Family) -> Cohort:
     x = np.require(cohort.x, np.float64, ["F", "A", "W"])
     y = np.require(cohort.y, np.float64, ["C", "A", "W"])
@@ -57,12 +73,15 @@ def _checked(cohort: Cohort, p: int, family: Family) -> Cohort:
             raise FitError(f"Cohort {cohort.name!r} needs a finite number a row in `{name}`.")
     if cohort.offset is not None and family.linear:
         raise FitError("An offset needs a family. For a quantity, subtract it from the response.")
-    for name in cohort.response.parts.keys() - {
-        "y",
-        "offset",
-        *(c.part for c in family.companions),
-    }:
+    if cohort.sampling is not None and cohort.sampling.min() <= 0:
+        raise FitError(f"Cohort {cohort.name!r} has a sampling weight that is not above zero.")
+    known = {"y", "offset", "sampling", *(each.part for each in family.companions)}
+    for name in cohort.response.parts.keys() - known:
         raise FitError(f"The family {family.name} takes no `{name}`.")
+    if lacking := [
+        c.part for c in family.companions if c.required and c.part not in cohort.response.parts
+    ]:
+        raise FitError(f"The family {family.name} needs `{lacking[0]}`.")
     return replace(cohort, x=x, y=y)
 
 
@@ -75,7 +94,7 @@ def _task(
     threads: int,
     progress: Progress | None,
     categories: Sequence[Sequence[int]],
-    family: str,
+    family: str | Family,
 ) -> Iterator[Task]:
     if len({cohort.name for cohort in cohorts}) < len(cohorts):
         raise FitError("Every cohort needs a name of its own.")
@@ -85,22 +104,30 @@ def _task(
         _thread_pools(method).limit(limits=1),
         np.errstate(all="ignore"),
     ):
-        check = partial(_checked, p=cohorts[0].x.shape[1], family=FAMILIES[family])
+        own = _family(family)
+        checked = workers.map(partial(_checked, p=cohorts[0].x.shape[1], family=own), cohorts)
+        if isinstance(family, str) and not own.plain:
+            response = Response.joined([each.response for each in checked])
+            own = own.given(
+                response, int(response.y.max()) + 1 if isinstance(own, Categorical) else 0
+            )
         yield Task(
-            check(cohorts[0]),
-            tuple(workers.map(check, cohorts[1:])),
+            checked[0],
+            tuple(checked[1:]),
             _load("paper.structures", STRUCTURES[structure.kind].builder)(structure),
             options,
             workers,
             progress or (lambda stage, fraction: None),
             structure,
             tuple(map(tuple, categories)),
-            FAMILIES[family],
+            own,
         )
 
 
 def _vouch(result: FitResult, *more: Floats) -> None:
-    tables = (shape.values for shape in result.shapes)
+    for other in result.others:
+        _vouch(other)
+    tables = [each.values for each in (*result.shapes, result.baseline) if each]
     numbers = np.array([result.intercept, result.precision or 0]), result.coefficients
     if not all(
         np.isfinite(each).all() for each in (*numbers, result.holdout_errors, *tables, *more)
@@ -118,7 +145,8 @@ def run(
     threads: int = 1,
     progress: Progress | None = None,
     categories: Sequence[Sequence[int]] = (),
-    family: str = GAUSSIAN,
+    family: str | Family = GAUSSIAN,
+    trace: "Trace | None" = None,
 ) -> FitResult:
     """`fit`, for a method given as a function."""
     if len(target.y) < MIN_TARGET_ROWS:
@@ -130,7 +158,7 @@ def run(
         )
     cohorts = [target, *sorted(sources, key=lambda source: source.name)]
     with _task(method, cohorts, structure, options, threads, progress, categories, family) as task:
-        result = scarcity.level_only(task) or method(task)
+        result = scarcity.level_only(task) or method(replace(task, trace=trace))
         notices = scarcity.warnings(task, result)
     if target.units is not None and result.row_scale is None:
         result = replace(result, holdout_errors=thinned(result.holdout_errors, target.n_units))
@@ -152,7 +180,8 @@ def fit_cohorts(
     threads: int = 1,
     progress: Progress | None = None,
     categories: Sequence[Sequence[int]] = (),
-    family: str = GAUSSIAN,
+    family: str | Family = GAUSSIAN,
+    trace: "Trace | None" = None,
 ) -> Population:
     """Fit `auto` for every cohort, from one row each upwards. The arguments are those of `fit`."""
     if (units := sum(cohort.n_units for cohort in cohorts)) < MIN_TARGET_ROWS:
@@ -161,11 +190,11 @@ def fit_cohorts(
         )
     method = _load("methods", "auto:fit_all")
     with _task(method, cohorts, structure, options, threads, progress, categories, family) as task:
-        found: Population = method(task)
+        found: Population = method(replace(task, trace=trace))
         notices = [*scarcity.of_population(task, found), *found.notices()]
     own = found.departures
     _vouch(found.whole, own.intercepts, own.coefficients, own.scales, own.reaches, *own.shapes)
-    for model in found.apart.values():
+    for model in (*found.apart.values(), *(other.whole for other in found.others)):
         _vouch(model)
         notices += [] if model.converged else [_UNCONVERGED]
     return replace(found, whole=replace(found.whole, warnings=tuple(dict.fromkeys(notices))))
@@ -181,7 +210,8 @@ def fit(
     threads: int = 1,
     progress: Progress | None = None,
     categories: Sequence[Sequence[int]] = (),
-    family: str = GAUSSIAN,
+    family: str | Family = GAUSSIAN,
+    trace: "Trace | None" = None,
 ) -> FitResult:
     """Fit `method` to the target, borrowing from the sources. Raises `FitError` on bad arrays.
 
@@ -189,8 +219,10 @@ def fit(
     """
     if structure.kind != "lasso" and not METHODS[method].structured:
         raise FitError(f"{method} is defined for the lasso alone, not for {structure.kind}.")
-    if not FAMILIES[family].linear and not METHODS[method].families:
-        raise FitError(f"{method} fits only a quantity. For the family {family}, use auto.")
+    if not METHODS[method].fits(own := _family(family)):
+        raise FitError(f"{method} does not fit the family {own.name}. Use auto.")
+    if not METHODS[method].weights and any(c.sampling is not None for c in (target, *sources)):
+        raise FitError(f"{method} takes no sampling weights. Use auto.")
     return run(
         _load("methods", METHODS[method].function),
         target,
@@ -201,7 +233,18 @@ def fit(
         progress=progress,
         categories=categories,
         family=family,
+        trace=trace,
     )
+
+
+def weigh_rows(
+    cohort: Cohort, *, options: Options, categories: Sequence[Sequence[int]], family: Family
+) -> "Weighed":
+    """Judge a source's rows by its own fit, for its summary."""
+    method = import_module("transl2e.engine.lending").weigh
+    with _task(method, [cohort], _LASSO, options, 1, None, categories, family) as task:
+        found: Weighed = method(task)
+    return found
 
 
 def preload() -> None:

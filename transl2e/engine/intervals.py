@@ -35,6 +35,15 @@ class Reach:
 
 
 @dataclass(frozen=True)
+class Ahead:
+    """What a time outside the training span adds to η's variance."""
+
+    variance: Shape
+    shock: float
+    """The part of it that only the rows of one period share."""
+
+
+@dataclass(frozen=True)
 class RowScale:
     """The standard deviation of a new row's error: its noise, and its prediction's error."""
 
@@ -52,6 +61,7 @@ class RowScale:
     """By feature, the covariance of its curve's values about the nearest line, on η's scale."""
     correlation: float = 0.0
     """Of the noise within a unit."""
+    ahead: Ahead | None = None
 
     @classmethod
     def constant(cls, deviation: float) -> "RowScale":
@@ -68,12 +78,19 @@ class RowScale:
         for reach in self.reaches:
             for step in reach.steps(features):
                 variance += step**2
-        return np.asarray(self.y_scale * np.sqrt(variance))
+        found = self.y_scale * np.sqrt(variance)
+        return np.asarray(
+            np.hypot(found, np.sqrt(self.ahead.variance.at(features))) if self.ahead else found
+        )
 
 
 def normal_reach(level: float) -> float:
     """How many standard errors either side hold a normal error with this probability."""
     return -NormalDist().inv_cdf((1 - level) / 2)
+
+
+def normal_quantiles(shares: Floats) -> Floats:
+    return np.array([*map(NormalDist().inv_cdf, shares.tolist())])
 
 
 def half_width(errors: Floats, level: float) -> tuple[float, bool]:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, config
+from numba.core.runtime import rtsys
 
 _PREFIX = "kernels-"
 
@@ -58,9 +59,12 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         _folder_name()  # Now, while the source on disk is what was imported.
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba's own loading first imports all that it can compile, which takes most of the time.
+        # Code that is compiled already needs only its runtime.
+        rtsys.initialize(context)
         for place in self._places():
             with suppress(OSError):
-                if (compiled := place.load_overload(signature, context)) is not None:
+                if (compiled := place._load_overload(signature, context)) is not None:
                     return compiled
             if _writable(place):
                 break

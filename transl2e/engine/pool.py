@@ -1,20 +1,25 @@
 """The frozen design: all cohorts' rows in one standardised matrix."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from transl2e.engine.scale import Spread
-from transl2e.engine.spec import Bools, Cohort, Floats, Ints, Response
+from transl2e.engine.spec import Bools, ClockSpec, Cohort, Floats, Ints, Response
 
-_CHUNK_CELLS = 4_000_000
+_CHUNK_CELLS = 500_000
 _FEWEST_IN_A_CHUNK = 256
-_SAMPLE_ROWS = 20_000
+_SAMPLE_ROWS, _PLENTY = 20_000, 100_000
+_DOUBLE_ROWS = 250_000
+"""Beyond these the standardised matrix has single precision, which is ample, at half the size."""
 _LEVEL_SCALE = 0.7
 """What a category's indicators are divided by. Their own spreads would inflate the rare levels."""
 _REMOTE_Z = 5
 _FEWEST_TO_JUDGE = 10
+MANY_LEVELS = 40
+"""A category with more is one random level: it has no slope in each cohort, pair or tree."""
 
 
 def _units(cohorts: Sequence[Cohort]) -> Ints:
@@ -29,39 +34,82 @@ def _units(cohorts: Sequence[Cohort]) -> Ints:
 
 class Pool:
     def __init__(
-        self, cohorts: Sequence[Cohort], categories: Sequence[tuple[int, ...]] = ()
+        self,
+        cohorts: Sequence[Cohort],
+        categories: Sequence[tuple[int, ...]] = (),
+        clock: ClockSpec | None = None,
     ) -> None:
-        self._cohorts = cohorts
-        self.sizes = np.array([len(cohort.y) for cohort in cohorts])
-        self.edges = np.append(0, np.cumsum(self.sizes))
-        self.spans = list(map(slice, self.edges[:-1].tolist(), self.edges[1:].tolist()))
-        self.cohort: Ints = np.repeat(np.arange(len(cohorts)), self.sizes)
-        self.response = Response.joined([cohort.response for cohort in cohorts])
-        self.y, self.offset = self.response.y, self.response.offsets
-        self.units = _units(cohorts) if any(c.n_units < len(c.y) for c in cohorts) else None
-        self.n, p = len(self.y), cohorts[0].x.shape[1]
-        self.x = x = np.empty((self.n, p), order="F")
-        for cohort, span in zip(cohorts, self.spans, strict=True):
-            x[span] = cohort.x
+        self.cohorts, self.clock = cohorts, clock
+        self._count(cohorts)
+        p = cohorts[0].x.shape[1]
+        kind = np.float32 if self.n > _DOUBLE_ROWS else np.float64
+        self.x: Floats = np.empty((self.n, p), kind, order="F")
+        doubles = self.x if kind is np.float64 else None
+        if doubles is not None:
+            np.concatenate([cohort.x for cohort in cohorts], out=doubles)
 
         grouped = {j for category in categories for j in category}
         self.columns = sorted([*categories, *((j,) for j in range(p) if j not in grouped)])
         """The features of each of the table's columns: one, or a category's indicators."""
         self.means, self.scales = np.zeros(p), np.ones(p)
         self.distinct = np.empty(p, np.int64)
-        """Whether a feature has 1, 2 or (as 3) more values."""
+        """Whether a feature has 1, 2 or (as 3) more values. The clock's count as 1."""
         for j in range(p):
-            self._standardise(j, indicator=j in grouped)
+            column = self._cells(j) if doubles is None else doubles[:, j]
+            self._standardise(j, column, indicator=j in grouped)
+            self.x[:, j] = column
+        self.distinct[clock.features if clock else []] = 1
+        self.narrow = np.ones(p, np.bool_)
+        """False for the indicators of a category with `MANY_LEVELS`."""
+        self.narrow[[j for own in categories if len(own) > MANY_LEVELS for j in own]] = False
+
+    def _count(self, cohorts: Sequence[Cohort]) -> None:
+        self.sizes = np.array([len(cohort.y) for cohort in cohorts])
+        self.edges = np.append(0, np.cumsum(self.sizes))
+        self.spans = list(map(slice, self.edges[:-1].tolist(), self.edges[1:].tolist()))
+        self.cohort: Ints = np.repeat(np.arange(len(cohorts)), self.sizes)
+        self.response = Response.joined([cohort.response for cohort in cohorts])
+        self.y, self.offset, self.n = self.response.y, self.response.offsets, len(self.cohort)
+        self.units = _units(cohorts) if any(c.n_units < len(c.y) for c in cohorts) else None
+        shares = [cohort.response.shares for cohort in cohorts]
+        self.worth = np.concatenate([each / np.mean(each**2) for each in shares])
+        """Sampling weights that add up to each cohort's effective number of rows (Kish, 1965)."""
+        self.weighted = bool((self.worth != 1).any())
+        self.summarised = np.array([each.summary is not None for each in cohorts])[self.cohort]
+        """The rows that only stand in for a summary's."""
+        for each, span in zip(cohorts, self.spans, strict=True):
+            self.worth[span] *= each.summary.worth if each.summary else 1
         self.sample = slice(None, None, -(-self.n // _SAMPLE_ROWS))
         """Enough rows to place knots and to screen terms."""
+        self.plenty = slice(None, None, -(-self.n // _PLENTY))
+        """And to learn how the noise varies."""
+
+    def alike(self, cohorts: Sequence[Cohort]) -> "Pool":
+        """Of other rows, standardised as these are."""
+        other = copy(self)
+        for name in ("remote", "lent"):
+            vars(other).pop(name, None)
+        other.cohorts = cohorts
+        other._count(cohorts)
+        x = self.standardised(np.vstack([each.x for each in cohorts]))
+        other.x = np.asfortranarray(x.astype(self.x.dtype), np.float64)
+        return other
+
+    def standardised(self, x: Floats) -> Floats:
+        return np.asarray((x - self.means) / self.scales)
+
+    @cached_property
+    def lent(self) -> tuple[Ints, Floats]:
+        """The `summarised` rows, and their values of the plan's terms."""
+        terms = [each.summary.terms for each in self.cohorts if each.summary]
+        return np.flatnonzero(self.summarised), np.vstack(terms)
 
     @cached_property
     def varying(self) -> list[int]:
         """The places in `columns` of those that are not constant."""
         return [c for c, own in enumerate(self.columns) if self.distinct[[*own]].max() > 1]
 
-    def _standardise(self, j: int, *, indicator: bool) -> None:
-        column = self.x[:, j]
+    def _standardise(self, j: int, column: Floats, *, indicator: bool) -> None:
         low, high = column.min(), column.max()
         size = max(abs(low), abs(high))
         if high / 2 - low / 2 <= 1e-14 * size:
@@ -70,6 +118,13 @@ class Pool:
         self.distinct[j] = 2 + ((column != low) & (column != high)).any()
         column /= size  # No square can then overflow.
         mean, spread = column.mean(), column.std()
+        if self.summarised.any():
+            # A summary that lacks the column is constant in it, and would shrink its spread.
+            varies = np.maximum.reduceat(column, self.edges[:-1]) > np.minimum.reduceat(
+                column, self.edges[:-1]
+            )
+            known = column[varies[self.cohort] | ~self.summarised]
+            mean, spread = known.mean(), known.std() or spread
         if indicator:
             spread = _LEVEL_SCALE / size
         elif self.distinct[j] == 2:
@@ -78,17 +133,23 @@ class Pool:
         column /= spread
         self.means[j], self.scales[j] = mean * size, spread * size
 
+    def _cells(self, j: int) -> Floats:
+        return np.concatenate([cohort.x[:, j] for cohort in self.cohorts])
+
     def original(self, j: int, standardised: Floats) -> Floats:
         """In the user's units. A value that a row has comes back exactly, so 0 is not -3e-17."""
-        cells = np.concatenate([cohort.x[:, j] for cohort in self._cohorts])[self.sample]
-        same = standardised[:, None] == self.x[self.sample, j]
+        cells = self._cells(j)[self.sample]
+        same = standardised.astype(self.x.dtype)[:, None] == self.x[self.sample, j]
         computed = self.means[j] + self.scales[j] * standardised
         return np.asarray(np.where(same.any(axis=1), cells[same.argmax(axis=1)], computed))
 
-    def chunks(self, width: int) -> Iterator[slice]:
-        """Runs of rows, few enough to hold at this `width`."""
-        step = max(_CHUNK_CELLS // width, _FEWEST_IN_A_CHUNK)
-        return (slice(start, min(start + step, self.n)) for start in range(0, self.n, step))
+    def chunks(self, width: int, rows: slice = slice(None)) -> Iterator[slice]:
+        """Runs of those rows, few enough to hold at this `width`."""
+        step, (first, last, _) = (
+            max(_CHUNK_CELLS // width, _FEWEST_IN_A_CHUNK),
+            rows.indices(self.n),
+        )
+        return (slice(start, min(start + step, last)) for start in range(first, last, step))
 
     def totals(self, values: Floats) -> Floats:
         """The sum over each cohort's rows."""

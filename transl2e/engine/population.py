@@ -9,7 +9,14 @@ import numpy as np
 from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.core.notices import Notice
 from transl2e.engine.intervals import Reach
-from transl2e.engine.results import NOTHING_ADDED, CohortResult, FitResult, Step, Uncertainty
+from transl2e.engine.results import (
+    NOTHING_ADDED,
+    CohortResult,
+    FitResult,
+    Forecast,
+    Step,
+    Uncertainty,
+)
 from transl2e.engine.shapes import CohortShape, Shape
 
 if TYPE_CHECKING:
@@ -41,6 +48,8 @@ class Departures:
     """A `RowScale`'s `y_scale`, `variance` and `level_variance`."""
     reaches: Floats
     """(reaches, 3, cohorts): each one's `centre`, `inner` and `outer`."""
+    tilts: Floats
+    """Of any baseline."""
 
     def take(self, cohorts: Ints) -> "Departures":
         arrays = {k: v[..., cohorts] for k, v in vars(self).items() if k != "shapes"}
@@ -80,6 +89,7 @@ class Departures:
             coefficients=self.coefficients[:, cohorts],
             shapes=tuple(map(shape, whole.shapes, self.shapes)),
             row_scale=scale,
+            baseline=whole.baseline and replace(whole.baseline, tilt=pick(self.tilts)),
             remainder=whole.remainder and replace(whole.remainder, level=pick(self.levels)),
             scale=whole.scale and replace(whole.scale, smearing=pick(self.smearings)),
         )
@@ -137,6 +147,10 @@ class Population:
     borrowing: Borrowing
     apart: dict[int, FitResult] = field(default_factory=dict)
     """The cohorts that have a model of their own, in place of a departure."""
+    others: "tuple[Population, ...]" = ()
+    """For a family with several sums, the fits of all but the first."""
+    turned: str = ""
+    """The family's words for a cohort that is reversed."""
 
     def take(self, cohorts: Ints) -> "Population":
         """With its cohorts in another order. One that is taken twice needs a model `apart`."""
@@ -207,7 +221,8 @@ class Population:
         target = replace(cohorts.pop(k), trust=None)
         if cohorts and not any(source.selected.any() for source in cohorts):
             warnings += (NOTHING_ADDED,)
-        return replace(self.model(k), target=target, sources=tuple(cohorts), warnings=warnings)
+        own = replace(self.model(k), others=tuple(each.model(k) for each in self.others))
+        return replace(own, target=target, sources=tuple(cohorts), warnings=warnings)
 
     def cohorts(self, k: int | None = None) -> list[CohortResult]:
         """What became of each cohort's rows, in the model of k or in the population's."""
@@ -228,23 +243,32 @@ class Population:
             self.whole if k is None else self.apart.get(k, self.whole),
         )
         others = np.flatnonzero(sides != (k is not None and sides[k])).tolist()
-        return *(_reversed(self.whole.sources[j].name, k) for j in others), *own.warnings
+        return *(
+            _reversed(self.whole.sources[j].name, self.turned, k) for j in others
+        ), *own.warnings
 
     def predict(self, x: Floats, cohorts: Ints) -> Floats:
-        """For rows of those cohorts, or `UNSEEN`. With a family, this is η."""
-        found = np.empty(len(x))
+        """For rows of those cohorts, or `UNSEEN`, as `FitResult.predict` gives it."""
+        found = self.through(lambda eta, _: np.atleast_2d(eta), x, cohorts)
+        return found if self.others else found[0]
+
+    def through(self, forecast: Forecast, x: Floats, cohorts: Ints) -> Floats:
+        if self.others:
+            sums = (each.predict(x, cohorts) for each in (replace(self, others=()), *self.others))
+            return forecast(np.array([*sums]), None)
+        places, parts = [], []
         for rows, k in runs(cohorts, self.apart, x.shape[1]):
             model = self.departures.of(self.whole, cohorts[rows]) if k is None else self.apart[k]
-            found[rows] = model.predict(x[rows])
-        return found
+            places.append(rows)
+            parts.append(model.through(forecast, x[rows]))
+        return np.hstack(parts)[:, np.argsort(np.concatenate(places))]
 
 
-def _reversed(name: str, target: int | None) -> Notice:
+def _reversed(name: str, turned: str, target: int | None) -> Notice:
     done = "It was left out. Check its coding, and the target's."
     if target is None:
         done = "It was fitted apart from the rest. Check its coding."
     return Notice(
         "reversed_source",
-        f"In the source {name[:80]!r}, what makes a yes likelier elsewhere makes it less likely, "
-        f"as if its answers were coded the other way round. {done}",
+        f"In the source {name[:80]!r}, {turned} were coded the other way round. {done}",
     )

@@ -35,7 +35,9 @@ class Prior:
         """
         marginals = likelihoods @ self.masses.T
         unseen = np.log(self.masses @ (1 + VARIANCES * information) ** -0.5)
-        logs = np.log(marginals).sum(axis=0) + absent * unseen + self.log_chances
+        # Logs are slow. None of these is under `_NEVER`, so a product of eight is safe.
+        products = np.multiply.reduceat(marginals, range(0, len(marginals), 8))
+        logs = np.log(products).sum(axis=0) + absent * unseen + self.log_chances
         chances = np.exp(np.maximum(logs - logs.max(), -100))
         return np.asarray(likelihoods * ((chances / chances.sum() / marginals) @ self.masses))
 
@@ -50,10 +52,13 @@ def _log_normal(
     """The log-normal's centre is itself normal about `centre`, with standard deviation `spread`."""
     centres = _LOGS[np.abs(_LOGS - centre) < 3 * spread]
     masses, chances = [], []
-    for middle, width, share in product(centres, widths, sorted(set(shares))):
-        masses.append(_mixed(share, np.exp(-0.5 * ((_LOGS - middle) / width) ** 2)))
-        chances.append(shares.count(share) * np.exp(-0.5 * ((middle - centre) / spread) ** 2))
-    return Prior(np.array(masses), np.log(np.divide(chances, sum(chances))))
+    distinct = np.array(sorted(set(shares)), np.float64)[:, None]
+    counts = np.array([shares.count(each) for each in distinct.ravel()])
+    for middle, width in product(centres, widths):
+        slab = np.exp(-0.5 * ((_LOGS - middle) / width) ** 2)
+        masses.append(np.hstack([1 - distinct, distinct * slab / slab.sum()]) + _NEVER)
+        chances.extend(counts * np.exp(-0.5 * ((middle - centre) / spread) ** 2))
+    return Prior(np.vstack(masses), np.log(np.divide(chances, sum(chances))))
 
 
 LINES = _log_normal(-3, 3, (0.5, 1, 1.7), _SHARES)
@@ -62,6 +67,16 @@ BENDS = _log_normal(-4, 2, (1, 1.7), _SHARES[2:])
 """Curves and pairs are smaller than lines, and seldom all present."""
 COMPONENTS = _log_normal(-7, 3, (0.5,), (0, 1))
 """Hundreds of features share what they explain, so each has little."""
+DRIFT = _log_normal(-4, 2, (1.7,), (0.5,))
+WALK = _log_normal(-3, 2, (1.7,), (0.9,))
+"""A level wanders more often than it keeps a direction, and only a drift is carried on."""
+SPELLS = _log_normal(-4, 2, (1.7,), (0.7,))
+SPELL = 0.06
+"""The share of the span in which a spell falls to a third. Longer ones look like the walk."""
+SEASONS = _log_normal(-4, 2, (1.7,), (0.6,))
+SEASON_DECAY = 1.25
+"""A harmonic is smaller than the first by its order to this power."""
+SHOCKS = _log_normal(-4, 2, (1.7,), (0.9,))
 ROUGHNESS = 1.25
 """A curve is a fractional Brownian motion over its knots: 1 is jagged, and 2 straight."""
 FLAT = 1e4

@@ -1,6 +1,10 @@
 """Every family, structure and method, named without importing the solver."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from transl2e.engine.families.base import Family
 
 
 @dataclass(frozen=True)
@@ -9,6 +13,8 @@ class FamilyKind:
     """`module:class` within `transl2e.engine.families`."""
     noun: str
     """What such a response is, to follow "for"."""
+    summarised: bool = False
+    """Whether a source may send a summary in place of its rows."""
 
 
 @dataclass(frozen=True)
@@ -31,14 +37,27 @@ class MethodKind:
     uses_sources: bool = True
     families: bool = False
     """True when it fits yes/no and count responses too."""
+    weights: bool = False
+    """True when it takes sampling weights, and every family."""
+
+    def fits(self, family: "Family") -> bool:
+        return family.linear or (self.families and family.plain) or self.weights
 
 
 GAUSSIAN = "gaussian"
 FAMILY_KINDS = {
-    GAUSSIAN: FamilyKind("gaussian:Gaussian", "a quantity"),
-    "binomial": FamilyKind("binomial:Binomial", "yes or no"),
-    "poisson": FamilyKind("poisson:Poisson", "a count"),
+    GAUSSIAN: FamilyKind("gaussian:Gaussian", "a quantity", summarised=True),
+    "binomial": FamilyKind("binomial:Binomial", "yes or no", summarised=True),
+    "poisson": FamilyKind("poisson:Poisson", "a count", summarised=True),
+    "proportion": FamilyKind("proportion:Proportion", "a share"),
+    "ordinal": FamilyKind("ordinal:Ordinal", "a grade"),
+    "tweedie": FamilyKind("tweedie:Tweedie", "an amount from zero"),
+    "multinomial": FamilyKind("multinomial:Multinomial", "one of several classes"),
+    "survival": FamilyKind("survival:Survival", "a time to an event", summarised=True),
 }
+
+FLIP_RATES = (0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25)
+"""Those that are tried for a yes or no. Plans and summaries have a number for each."""
 
 _ORDERED = ("features", "direction")
 
@@ -67,5 +86,5 @@ METHODS = {
     ),
     "trans_glm": MethodKind("trans_glm:fit", structured=False, families=True),
     "trans_qr": MethodKind("trans_qr:fit", structured=False),
-    "auto": MethodKind("auto:fit", families=True),
+    "auto": MethodKind("auto:fit", families=True, weights=True),
 }

@@ -1,11 +1,13 @@
 """What a fit gives back, in the units of the arrays it was given. Every number is finite."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.core.notices import Notice as Notice
+from transl2e.engine.baseline import Baseline
 from transl2e.engine.boxes import Span
 from transl2e.engine.intervals import RowScale, normal_reach
 from transl2e.engine.log_scale import LogScale
@@ -15,6 +17,9 @@ from transl2e.engine.trees import Trees
 NOTHING_ADDED = Notice(
     "no_transfer", "The sources added nothing to the target's own rows, so the model uses none."
 )
+
+Forecast = Callable[[Floats, Baseline | None], Floats]
+"""From rows' η and their baseline, some numbers for each: (numbers, rows)."""
 
 
 @dataclass(frozen=True)
@@ -82,17 +87,33 @@ class Uncertainty:
     se: Floats
     curves: dict[int, Floats] = field(default_factory=dict)
     """By feature, the standard errors of its curve's values."""
+    contrasts: dict[int, Floats] = field(default_factory=dict)
+    """By the feature of a category's level, the standard error of each level less that one."""
 
     def of(self, cohorts: int | Ints) -> "Uncertainty":
         """Where the last axis runs through cohorts."""
-        bands = {j: band[..., cohorts] for j, band in self.curves.items()}
-        return Uncertainty(self.unshrunk[..., cohorts], self.se[..., cohorts], bands)
+        tables = (
+            {j: each[..., cohorts] for j, each in own.items()}
+            for own in (self.curves, self.contrasts)
+        )
+        return Uncertainty(self.unshrunk[..., cohorts], self.se[..., cohorts], *tables)
 
     def bounds(self, coefficients: Floats, level: float) -> tuple[Floats, Floats]:
-        """Normal intervals about the unshrunk estimates, stretched to hold the `coefficients`."""
-        reach = normal_reach(level) * self.se
-        lower, upper = self.unshrunk - reach, self.unshrunk + reach
-        return np.minimum(lower, coefficients), np.maximum(upper, coefficients)
+        reach = normal_reach(level) * shrunk_error(self.se, self.unshrunk - coefficients)
+        return coefficients - reach, coefficients + reach
+
+
+def contrasts_of(levels: list[int], covariance: Floats) -> dict[int, Floats]:
+    """`Uncertainty.contrasts` for one category, from the covariance of its levels."""
+    variances = covariance.diagonal()
+    errors = np.sqrt((variances + variances[:, None] - 2 * covariance).clip(0))
+    return dict(zip(levels, errors, strict=True))
+
+
+def shrunk_error(se: Floats, shrinkage: Floats) -> Floats:
+    """The standard error of an estimate that its prior has moved by so much. The prior was learned
+    from the same rows, so the move is itself in doubt (Morris, 1983), and makes nothing surer."""
+    return np.asarray(np.hypot(se, shrinkage / 2**0.5))
 
 
 @dataclass(frozen=True)
@@ -148,6 +169,9 @@ class FitResult:
     """If there is one, every term and error is on it."""
     patterns: tuple[Pattern | SecondGroup, ...] = ()
     """What the outliers have in common."""
+    baseline: Baseline | None = None
+    others: "tuple[FitResult, ...]" = ()
+    """For a family with several sums, the models of all but the first."""
 
     def eta(self, x: Floats) -> Floats:
         """The sum of the terms."""
@@ -158,5 +182,10 @@ class FitResult:
         return eta + self.remainder.at(x.T.__getitem__, eta) if self.remainder else eta
 
     def predict(self, x: Floats) -> Floats:
-        """With a family, this is η for an exposure of one."""
+        """With a family, this is η for an exposure of one: with several sums, a row for each."""
+        if self.others:
+            return np.array([each.eta(x) for each in (self, *self.others)])
         return self.scale.mean(self.eta(x)) if self.scale else self.eta(x)
+
+    def through(self, forecast: Forecast, x: Floats) -> Floats:
+        return forecast(self.predict(x), self.baseline)

@@ -105,3 +105,10 @@ def l2e_location_scale(values: Floats) -> tuple[float, float]:
         imbalance = float(weights @ (1 - z * z)) / n - 8**-0.5
         scale *= math.exp(-min(max(2 * imbalance, -0.3), 0.3))
     return centre, scale
+
+
+def as_in_population(values: Floats, weights: Floats) -> Floats:
+    """As many values again, sorted, among which each is as common as its weight says."""
+    order, count = np.argsort(values, kind="stable"), len(values)
+    ends = np.cumsum(weights[order])
+    return np.asarray(values[order][ends.searchsorted((np.arange(count) + 0.5) / count * ends[-1])])

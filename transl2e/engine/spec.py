@@ -34,6 +34,10 @@ class Response:
     """How many observations the row stands for."""
     event: Floats | None = None
     """1 where `y` was seen, and 0 where it is only a lower bound."""
+    sampling: Floats | None = None
+    """In proportion to how many of the population the row stands for. Above zero."""
+    guess: Floats | None = None
+    """An η to start from, less any offset."""
 
     @property
     def parts(self) -> dict[str, Floats]:
@@ -42,6 +46,14 @@ class Response:
     @property
     def offsets(self) -> Floats:
         return np.zeros(len(self.y)) if self.offset is None else self.offset
+
+    @property
+    def shares(self) -> Floats:
+        """`sampling`, averaging one."""
+        if self.sampling is None or not len(self.y):
+            return np.ones(len(self.y))
+        relative = self.sampling / self.sampling.max()
+        return np.asarray(relative / relative.mean())
 
     def take(self, rows: Ints | Bools | slice) -> "Response":
         return Response(**{name: values[rows] for name, values in self.parts.items()})
@@ -58,6 +70,19 @@ class Response:
 
 
 @dataclass(frozen=True)
+class Summarised:
+    """The rest of a cohort whose rows only stand in for those of a summary."""
+
+    working: Floats
+    terms: Floats
+    """(rows, the plan's terms)."""
+    worth: float
+    """How many real rows each one stands for."""
+    precision: float | None
+    """Of a real row's working response. A quantity's is learned."""
+
+
+@dataclass(frozen=True)
 class Cohort:
     """Finite features `x` (n, p), best in column-major order, and the parts of a `Response`."""
 
@@ -69,14 +94,17 @@ class Cohort:
     offset: Floats | None = None
     weights: Floats | None = None
     event: Floats | None = None
+    sampling: Floats | None = None
+    guess: Floats | None = None
+    summary: Summarised | None = None
 
     @classmethod
     def of(cls, name: str, x: Floats, response: Response, units: Ints | None = None) -> "Cohort":
-        return cls(name, x, units=units, **response.parts)
+        return cls(name, x, units=units, summary=None, **response.parts)
 
     @property
     def response(self) -> Response:
-        return Response(self.y, self.offset, self.weights, self.event)
+        return Response(self.y, self.offset, self.weights, self.event, self.sampling, self.guess)
 
     @property
     def offsets(self) -> Floats:
@@ -101,6 +129,41 @@ class Cohort:
 
 
 @dataclass(frozen=True)
+class ClockSpec:
+    """The features that are made of a row's time. They get terms of their own, and no others."""
+
+    time: int
+    period: int
+    """The same values again, for the shocks."""
+    seasons: tuple[int, ...] = ()
+    """Each runs from 0 to 1."""
+
+    @property
+    def features(self) -> list[int]:
+        return [self.time, self.period, *self.seasons]
+
+
+@dataclass(frozen=True)
+class PlannedBend:
+    """A curve in one feature or a pair in two: its functions, and their places in the plan."""
+
+    features: tuple[int, ...]
+    functions: tuple[int, ...]
+    places: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a plan has fixed of a fit with summaries."""
+
+    axes: dict[int, tuple[Floats, Floats]]
+    """By feature, its knots and its functions at them."""
+    bends: tuple[PlannedBend, ...]
+    hazards: Floats | None
+    """Times, and the cumulative hazard at each to which the summaries' levels refer."""
+
+
+@dataclass(frozen=True)
 class StructureSpec:
     """A structure over column positions. A parameter left at None takes its kind's default."""
 
@@ -119,3 +182,6 @@ class StructureSpec:
     direction: str | None = None
     order: int | None = None
     """0 to 3; 0 by default."""
+    clock: ClockSpec | None = None
+    layout: Layout | None = None
+    """These two are for `auto` with the lasso."""

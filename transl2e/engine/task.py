@@ -1,9 +1,11 @@
 """One fit's inputs with every default settled, as the methods receive them."""
 
 import hashlib
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +15,14 @@ from transl2e.engine.families.base import Family
 from transl2e.engine.paper.structures.base import Structure
 from transl2e.engine.pool import Pool
 from transl2e.engine.registry import GAUSSIAN
-from transl2e.engine.spec import DEFAULT_FOLDS, Cohort, Options, Progress, StructureSpec
+from transl2e.engine.spec import DEFAULT_FOLDS, Cohort, Layout, Options, Progress, StructureSpec
 from transl2e.engine.workers import Workers
 
+if TYPE_CHECKING:
+    from transl2e.engine.hierarchy.folds import Trace
+
 _WORTH_THREADS = 100_000
+_SEARCHED_ROWS, _FEWEST_SEARCHED = 30_000, 10
 _SERIAL = Workers()
 
 
@@ -52,6 +58,8 @@ class Task:
     """Each lists the features that are one column's indicators."""
     family: Family = FAMILIES[GAUSSIAN]
 
+    trace: "Trace | None" = None
+    """Where `auto` leaves what its validation starts from."""
     _dealt: dict[tuple[str, int], Rows] = field(default_factory=dict)
 
     @property
@@ -67,12 +75,47 @@ class Task:
     def curves(self) -> bool:
         return self.free and self.options.curves
 
+    @property
+    def layout(self) -> Layout | None:
+        """It binds only a fit that has a summary in it."""
+        return self.spec.layout if any(each.summary for each in self.cohorts) else None
+
+    @property
+    def searches(self) -> bool:
+        """Whether it looks for its own bends, patterns, tails and scale, which needs real rows."""
+        return self.curves and not self.layout
+
     def of(self, cohorts: Sequence[Cohort]) -> "Task":
         return replace(self, target=cohorts[0], sources=tuple(cohorts[1:]))
 
     @cached_property
     def pool(self) -> Pool:
-        return Pool(self.cohorts, self.categories)
+        return Pool(self.cohorts, self.categories, self.spec.clock)
+
+    def reporting(self, progress: Progress) -> "Task":
+        """The same task, whose pool is not built again."""
+        task = replace(self, progress=progress)
+        vars(task)["pool"] = self.pool
+        return task
+
+    def sampled(self) -> "Task":
+        """With few enough rows to search for terms. Only the largest cohorts lose any."""
+        sizes = self.pool.sizes
+        if sizes.sum() <= 2 * _SEARCHED_ROWS:
+            return self
+        caps = np.arange(_FEWEST_SEARCHED, _SEARCHED_ROWS + 1)
+        most = caps[bisect(caps[1:], _SEARCHED_ROWS, key=lambda cap: sizes.clip(max=cap).sum())]
+        stream = self.stream("", "sample")
+        task = self.of(
+            [
+                each.take(np.sort(stream.choice(size, most, replace=False)))
+                if size > most and not each.summary
+                else each
+                for each, size in zip(self.cohorts, sizes.tolist(), strict=True)
+            ]
+        )
+        vars(task)["pool"] = self.pool.alike(task.cohorts)
+        return task
 
     def workers_for(self, cells: int) -> Workers:
         """No threads for a matrix so small that handing work over takes longer than doing it."""

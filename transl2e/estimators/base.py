@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
@@ -18,13 +18,14 @@ from transl2e.design.cohorts import resolve_cohorts
 from transl2e.design.plan import make_plan
 from transl2e.design.response import check_family
 from transl2e.design.structure import check_structure
+from transl2e.design.summarised import Lent
 from transl2e.estimators.fitted import Fitted
 from transl2e.estimators.folds import column_name, target_rows
-from transl2e.estimators.frames import NAME, as_response, read_frame
+from transl2e.estimators.frames import NAME, as_response, as_weights, read_frame
 from transl2e.estimators.parameters import OWN
 from transl2e.estimators.telling import InvalidInput, refusing, tell
 from transl2e.portable.document import EstimatorInputs, Portable
-from transl2e.schemas.fits import FitRequest
+from transl2e.schemas.fits import FitRequest, SummarySource
 from transl2e.schemas.recipe import COLUMNS, ROLE, marked
 
 
@@ -39,7 +40,13 @@ class TransL2E(Fitted):
         return tags
 
     def _fit(
-        self, frame: pl.DataFrame, response: pl.Series, inputs: EstimatorInputs, **fields: Any
+        self,
+        frame: pl.DataFrame,
+        response: pl.Series,
+        inputs: EstimatorInputs,
+        sample_weight: Any,
+        lent: Sequence[Lent],
+        **fields: Any,
     ) -> None:
         # Imported here, so that a loaded model predicts without the solver.
         from transl2e.models.training import train
@@ -48,18 +55,24 @@ class TransL2E(Fitted):
             raise InvalidInput("invalid_request", "threads: give a whole number from 1 up.")
         if not isinstance(self.column_types, Mapping | None):
             raise InvalidInput("invalid_request", 'column_types: give a dict, as {"zip": "text"}.')
-        response = _named_apart(response, frame)
+        response = named_apart(response, frame)
         types = {column_name(k, frame): kind for k, kind in (self.column_types or {}).items()}
         inputs = inputs.model_copy(update={"column_types": dict(types) or None})
         if inputs.classes and response.dtype == pl.String:
             types[response.name] = "text"
         request = self._request(frame, response=response.name, **fields)
+        request.sources += [SummarySource(summary=str(e.file.sha256), name=e.name) for e in lent]
+        if sample_weight is not None:
+            if request.weight is not None:
+                raise InvalidInput("invalid_weight", "Give `weight` or `sample_weight`, not both.")
+            weights = as_weights(sample_weight, frame.height, [*frame.columns, response.name])
+            frame, request.weight = frame.with_columns(weights), weights.name
         check_family(request, [request.method])
         check_structure(request.structure, [request.method])
         reading = read_frame(frame.with_columns(response), types=types)
         cohorts = resolve_cohorts(request, lambda _: reading.table, max_sources=sys.maxsize)
         guesses = of_datasets([(NAME, [*map(asdict, reading.warnings)])])
-        cohorts = replace(cohorts, notices=[*guesses, *cohorts.notices])
+        cohorts = replace(cohorts, notices=[*guesses, *cohorts.notices], summaries=lent)
         packed = train(make_plan(cohorts, request), request, threads=int(self.threads))
         self._adopt(Portable(packed, datetime.now(UTC), inputs))
         tell(self.model_.warnings, depth=2)
@@ -113,7 +126,7 @@ class TransL2E(Fitted):
         return float(metric(actual, predicted, sample_weight=weight))
 
 
-def _named_apart(response: pl.Series, frame: pl.DataFrame) -> pl.Series:
+def named_apart(response: pl.Series, frame: pl.DataFrame) -> pl.Series:
     """If X has the response too, the two become one column, which is then not a feature."""
     name, taken = response.name or "y", Names(frame.columns)
     for column in map(frame.to_series, taken.candidates(name)):

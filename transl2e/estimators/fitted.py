@@ -1,6 +1,7 @@
 """What a fitted estimator answers. Each answer comes from the code behind the service's route."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -11,19 +12,23 @@ from sklearn.utils.validation import check_is_fitted
 
 from transl2e.core.arrays import Floats
 from transl2e.core.json import plain
-from transl2e.core.names import spell
+from transl2e.core.names import spell, spell_pairs
 from transl2e.estimators.folds import column_name
-from transl2e.estimators.frames import as_frame, read_frame
+from transl2e.estimators.frames import as_frame, as_response, as_weights, read_frame
 from transl2e.estimators.telling import InvalidInput, refusing, tell
 from transl2e.models import views
 from transl2e.models.cohorts.view import cohorts_of, seen_from
+from transl2e.models.effects_table import effects_csv
+from transl2e.models.evaluation.scoring import LEVEL, Evaluator
 from transl2e.models.packing import Sections
 from transl2e.models.prediction.serving import Answer
 from transl2e.models.prediction.totals import Aggregate
 from transl2e.models.weights import NO_ROWS, WeightFilter, chunks_of, read_chunk
 from transl2e.portable.document import Portable, Provenance
 from transl2e.portable.exporting import write_model
+from transl2e.schemas.evaluations import Evaluation
 from transl2e.schemas.models import Effects, Quality, Selection
+from transl2e.summaries.files import plan_file
 
 File = str | os.PathLike[str]
 _ID = "local"
@@ -97,7 +102,7 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         level: float | None = None,
         *,
         aggregate: Aggregate | None = None,
-        **more: bool,
+        **more: Any,
     ) -> Answer:
         with refusing():
             reading = read_frame(self._frame(X), expected=self._served.expected_for(aggregate))
@@ -108,8 +113,9 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         return answer
 
     def predict_interval(self, X: Any, level: float = 0.9) -> Interval:
-        """Holds a new clean row with this probability; for a classifier, the row's probability."""
-        answer = self._answer(X, _checked(level))
+        """Holds a new clean row with this probability; for a classifier, the row's probability,
+        and for survival its mean time."""
+        answer = self._answer(X, checked_level(level))
         return Interval(np.asarray(answer["lower"]), np.asarray(answer["upper"]))
 
     def flags(self, X: Any) -> list[list[str]]:
@@ -128,7 +134,7 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         will come to. A classifier counts the rows of its positive class."""
         with refusing():
             aggregate = Aggregate.of(how, column_name(by, self._frame(X)))
-        groups = self._answer(X, _checked(level), aggregate=aggregate)["groups"]
+        groups = self._answer(X, checked_level(level), aggregate=aggregate)["groups"]
         return pl.DataFrame(groups, schema=_GROUP)
 
     def explain(self, X: Any) -> Explanation:
@@ -136,9 +142,49 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         answer = self._answer(X, explain=True)
         return Explanation(answer["base"], pl.DataFrame(answer["contributions"]))
 
+    def evaluate(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        by: str | int | None = None,
+        level: float = LEVEL,
+        report: File | None = None,
+    ) -> Evaluation:
+        """How the model does on new rows, beside what its fit led one to expect: for them all, and
+        for each value of the column `by`. An HTML page of it is written to any `report`."""
+        sections = self._sections()
+        evaluator = Evaluator(self._portable.summary(_ID), sections)
+        with refusing():
+            frame = self._frame(X)
+            name, more = column_name(by, frame), self._outcomes(y, frame.height)
+            if sample_weight is not None:
+                if (weight := self.model_.request.get("weight")) is None:
+                    raise InvalidInput(
+                        "invalid_weight",
+                        "The model was fitted without sampling weights, so its expected loss is "
+                        "that of rows that count alike. Leave out `sample_weight`.",
+                    )
+                more.append(as_weights(sample_weight, frame.height, ()).alias(weight))
+            reading = read_frame(frame.with_columns(more), expected=evaluator.expected(name))
+            found = evaluator.evaluate(
+                reading.table, reading.warnings, by=name, level=checked_level(level)
+            )
+        tell(found.warnings, depth=1)
+        if report is not None:
+            from transl2e.reports.evaluation_page import render_evaluation
+
+            _written(render_evaluation(self.model_, found), report)
+        return found
+
+    def _outcomes(self, y: Any, n_rows: int) -> list[pl.Series]:
+        """y, under the names that the model knows."""
+        return [as_response(y, n_rows).alias(self.model_.response)]
+
     def cohorts(self, level: float = 0.95) -> pl.DataFrame:
         """Each one's level, how much it borrowed, and what that did to its errors."""
-        found, _ = cohorts_of(self._sections(), _checked(level))
+        found, _ = cohorts_of(self._sections(), checked_level(level))
         return pl.DataFrame([*map(dict, found)], infer_schema_length=None)
 
     def selection(self, *, cohort: Any = None) -> Selection:
@@ -146,15 +192,31 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
         cohort with that one as the target."""
         return views.selection_of(self._sections(cohort))
 
-    def effects(self, level: float = 0.95, *, cohort: Any = None) -> Effects:
-        """The columns, the most important first, with intervals where the method gives them."""
-        return views.effects_of(self._sections(cohort), _checked(level))
+    def effects(self, level: float = 0.95, *, cohort: Any = None, reference: Any = None) -> Effects:
+        """The columns, the most important first, with intervals where the method gives them.
+
+        `reference` is a dict of columns, and the level that each one's others are compared with."""
+        with refusing():
+            return views.effects_of(
+                self._sections(cohort), checked_level(level), _references(reference)
+            )
+
+    def effects_csv(
+        self,
+        path: File | None = None,
+        level: float = 0.95,
+        *,
+        cohort: Any = None,
+        reference: Any = None,
+    ) -> str:
+        """A row for each slope and contrast. It is also written to `path` if there is one."""
+        return _written(effects_csv(self.effects(level, cohort=cohort, reference=reference)), path)
 
     def quality(self, *, cohort: Any = None) -> Quality:
         """Whether borrowing helped, by the errors on rows that were held out."""
         if (quality := views.quality_of(self._sections(cohort))) is None:
             if "quality" in self._sections():
-                raise InvalidInput("not_validated", views.NO_ROW_SCORED)
+                raise InvalidInput("not_validated", views.why_unscored(self._sections(cohort)))
             advice = 'Fit it with options={"validate": True}, and see its warnings.'
             raise InvalidInput("not_validated", f"The model's quality was not measured. {advice}")
         return quality
@@ -174,15 +236,22 @@ class Fitted(BaseEstimator):  # type: ignore[misc]
             return self.weights().clear()
         return pl.concat(frame.cast({"outlier": pl.Boolean}) for frame in frames)
 
-    def report(self, path: File | None = None, *, cohort: Any = None) -> str:
+    def report(self, path: File | None = None, *, cohort: Any = None, reference: Any = None) -> str:
         """The HTML report, which is also written to `path` if there is one."""
         from transl2e.reports.model_page import report_of
 
         sections = self._sections(cohort)
-        page = report_of(self._portable.summary(_ID), sections)
-        if path is not None:
-            Path(path).expanduser().write_bytes(page.encode())
-        return page
+        with refusing():
+            page = report_of(self._portable.summary(_ID), sections, _references(reference))
+        return _written(page, path)
+
+    def plan(self, path: File | None = None) -> bytes:
+        """The file from which a source makes its summary, also written to any `path`."""
+        sections = self._sections()
+        with refusing():
+            content = plan_file(_ID, self.model_.method, sections)
+        _written(content.decode(), path)
+        return content
 
     def save(self, path: File, *, rows: bool = False) -> None:
         """Writes the file that `load` and a service read. Only with `rows` does it hold any."""
@@ -196,8 +265,20 @@ def _spelt(cohort: Any) -> str | None:
     return None if cohort is None else spell(plain(cohort))
 
 
-def _checked(level: float) -> float:
+def checked_level(level: float) -> float:
     if not 0 < level < 1:
         message = f"level: give a number between 0 and 1, such as 0.9, not {level}."
         raise InvalidInput("invalid_request", message)
     return float(level)
+
+
+def _references(given: Any) -> list[str]:
+    if not isinstance(given, Mapping | None):
+        raise InvalidInput("invalid_reference", 'reference: give a dict, as {"arm": "placebo"}.')
+    return spell_pairs(plain(given))
+
+
+def _written(text: str, path: File | None) -> str:
+    if path is not None:
+        Path(path).expanduser().write_bytes(text.encode())
+    return text

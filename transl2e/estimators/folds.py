@@ -1,7 +1,7 @@
 """Which rows of X are the target's, and folds that hold out only those."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -13,6 +13,8 @@ from transl2e.core.names import Names, quote
 from transl2e.estimators.frames import as_frame, as_response, read_frame
 from transl2e.estimators.telling import InvalidInput, refusing
 from transl2e.tables.grouping import rows_where
+from transl2e.tables.ranges import rows_within
+from transl2e.tables.table import Part
 
 
 def column_name(column: Any, frame: pl.DataFrame) -> Any:
@@ -30,7 +32,10 @@ def target_rows(frame: pl.DataFrame, where: Mapping[str, Any]) -> Bools:
     for name, wanted in where.items():
         if found := names.candidates(name):
             table = read_frame(frame[:, found]).table
-            mask &= rows_where(table, name, wanted if isinstance(wanted, list) else [wanted])
+            if isinstance(wanted, Mapping):
+                mask &= rows_within(Part.whole(table), name, wanted)
+            else:
+                mask &= rows_where(table, name, wanted if isinstance(wanted, list) else [wanted])
     return mask
 
 
@@ -40,6 +45,8 @@ class TargetKFold(BaseCrossValidator):  # type: ignore[misc]
     `cohort` and `target` are the estimator's. A response with two values is shared out evenly, and
     with `groups`, no group is on both sides of a fold.
     """
+
+    __metadata_request__split: ClassVar[dict[str, bool]] = {"groups": True}
 
     def __init__(
         self, cohort: str | int, target: Any, n_splits: int = 5, *, random_state: int | None = 0

@@ -1,6 +1,5 @@
 """X and y as a table, typed exactly as the service types the frame that a client uploads."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,16 +7,15 @@ import numpy as np
 import polars as pl
 from sklearn.utils import check_array, column_or_1d
 
-from transl2e.client.bodies import cells_column, pandas_columns
+from transl2e.client.bodies import array_column, cells_column, pandas_columns
+from transl2e.core.names import Names
 from transl2e.tables.builder import Reading, Request
 from transl2e.tables.formats.columnar import read_columnar
 from transl2e.tables.formats.parquet.columns import pack_series
-from transl2e.tables.options import Detected, Limits, ReadOptions
+from transl2e.tables.options import NO_LIMITS, Detected, ReadOptions
 from transl2e.tables.reader import Expected
 
 NAME = "X"
-NO_LIMITS = Limits(max_bytes=sys.maxsize, max_rows=sys.maxsize, max_columns=sys.maxsize)
-"""They guard a service against its callers, and here the caller is on their own."""
 
 
 def numbered(count: int) -> list[str]:
@@ -63,6 +61,16 @@ def as_response(y: Any, n_rows: int) -> pl.Series:
     return response.alias(name.strip() if isinstance(name, str) else "")
 
 
+def as_weights(sample_weight: Any, n_rows: int, taken: Sequence[str]) -> pl.Series:
+    """Under a name that is not `taken`."""
+    values, name = np.asarray(sample_weight, np.float64), "sample_weight"
+    if values.shape not in ((), (n_rows,)):
+        raise ValueError(f"X has {n_rows:,} rows, and sample_weight has the shape {values.shape}.")
+    while Names(taken).candidates(name):
+        name += "_"
+    return pl.Series(name, np.full(n_rows, values), nan_to_null=True)
+
+
 def _as_given(values: Any) -> Any:
     """Left to itself, NumPy would spell out a list's numbers and gaps if it also has text."""
     return np.array(values, dtype=object) if isinstance(values, list | tuple) else values
@@ -71,8 +79,8 @@ def _as_given(values: Any) -> Any:
 def _series(values: Any) -> pl.Series:
     if values.dtype.kind == "f":
         return pl.Series(values.astype(np.float64), nan_to_null=True)
-    if values.dtype.kind in "iub":
-        return pl.Series(values)
+    if values.dtype.kind in "iubMm":
+        return array_column(values)
     if values.dtype.kind == "S":
         values = values.astype(str)
     if nested := {type(cell).__name__ for cell in values if isinstance(cell, dict | list | set)}:

@@ -16,11 +16,11 @@ _FIELDS = {
 } | {"method": "auto"}
 
 
-def parameters(*, without: Collection[str]) -> Callable[[Estimator], Estimator]:
+def parameters(*, without: Collection[str], **own: Any) -> Callable[[Estimator], Estimator]:
     """Writes the `__init__` from whose signature scikit-learn learns the parameters."""
 
     def declare(estimator: Estimator) -> Estimator:
-        defaults = {k: default for k, default in (OWN | _FIELDS).items() if k not in without}
+        defaults = {k: default for k, default in (OWN | _FIELDS | own).items() if k not in without}
         fields: list[Any] = [(name, Any, default) for name, default in defaults.items()]
         fields.insert(2, ("_", KW_ONLY))
         estimator.__init__ = vars(make_dataclass(estimator.__name__, fields))["__init__"]

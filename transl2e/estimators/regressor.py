@@ -1,4 +1,4 @@
-"""The estimator of a quantity or a count."""
+"""The estimator of a quantity, a count, an amount or a share."""
 
 from typing import Any, Self
 
@@ -8,14 +8,16 @@ from sklearn.metrics import r2_score
 
 from transl2e.core.arrays import Floats
 from transl2e.engine.families import FAMILIES
+from transl2e.engine.registry import FAMILY_KINDS
 from transl2e.estimators.base import TransL2E
 from transl2e.estimators.frames import as_frame, as_response
 from transl2e.estimators.parameters import parameters
+from transl2e.estimators.summaries import lent_of
 from transl2e.estimators.telling import InvalidInput, refusing
 from transl2e.portable.document import EstimatorInputs
 
 
-@parameters(without={"positive"})
+@parameters(without={"positive", "event", "levels"})
 class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
     """A robust regression for every cohort of X, or for one, in which each borrows from the rest.
 
@@ -36,14 +38,26 @@ class TransL2ERegressor(RegressorMixin, TransL2E):  # type: ignore[misc]
     intercept_, coefficients_ : on the fitted scale, the latter by feature's name.
     """
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Rows whose y is missing are left out, with a warning."""
-        if any(self.family == name and each.classes for name, each in FAMILIES.items()):
-            raise InvalidInput("invalid_family", "For a yes or a no, use TransL2EClassifier.")
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, plan: Any = None, summaries: Any = ()
+    ) -> Self:
+        """Rows whose y is missing are left out, with a warning. `sample_weight` holds sampling
+        weights, as the column `weight` would: only their proportions matter.
+
+        `summaries` are from sources that keep their rows, and `plan` is the one that they follow.
+        """
+        for family in (each for name, each in FAMILIES.items() if self.family == name):
+            if family.classes or not family.has_mean:
+                other = "TransL2ESurvival" if "event" in family.fields else "TransL2EClassifier"
+                raise InvalidInput(
+                    "invalid_family", f"For {FAMILY_KINDS[family.name].noun}, use {other}."
+                )
         with refusing():
             frame, named = as_frame(X, fewest_rows=2)
             inputs = EstimatorInputs(columns=frame.columns, named=named)
-            self._fit(frame, as_response(y, frame.height), inputs)
+            self._fit(
+                frame, as_response(y, frame.height), inputs, sample_weight, lent_of(plan, summaries)
+            )
         return self
 
     def predict(self, X: Any) -> Floats:

@@ -8,10 +8,13 @@ from transl2e.core.notices import ordered
 from transl2e.design.arrays import Arrays
 from transl2e.design.columns.encoding import Encoding
 from transl2e.design.plan import Plan
+from transl2e.design.summarised import flips_in
 from transl2e.engine import results
 from transl2e.engine.results import FitResult
 from transl2e.engine.shapes import Shape
+from transl2e.models.effects import stored_model
 from transl2e.models.patterns import pattern_warnings
+from transl2e.models.plans import rare_levels, summaries_used, unvaried
 from transl2e.models.prediction.stored import StoredModel
 from transl2e.schemas.base import Notice
 from transl2e.schemas.fits import FitRequest
@@ -32,14 +35,32 @@ def details(request: FitRequest, plan: Plan, arrays: Arrays, result: FitResult) 
     encoding, outcome = arrays.encoding, plan.outcome
     nonzero = sum(np.count_nonzero(s.coefficients) for s in result.steps if s.source is not None)
     brief = bool(nonzero > MOST_SOURCE_COEFFICIENTS)
-    notices = *arrays.notices, *result.warnings, *pattern_warnings(result, encoding)
+    notices = *arrays.notices, *result.warnings, *pattern_warnings(result.patterns, encoding)
+    summaries = None
+    if plan.summaries:
+        noise = result.precision and 1 / result.precision
+        model = stored_model(plan, encoding, result)
+        summaries, again = summaries_used(plan.summaries, model, noise)
+        notices = *notices, *again
+    used = {*plan.choice.features, plan.response, plan.column}
+    kept: dict[str, Any] = {}  # For its plan, and in no answer.
+    if plan.auto:
+        kept = {"rare_levels": rare_levels(arrays), "unvaried": unvaried(plan, encoding)}
+        kept["flips"] = flips_in(plan.summaries)
     return ModelDetails(
         request=request.model_dump(),
         features=plan.choice.features,
+        labels={c.name: c.label for c in plan.parts[0].table.columns if c.label and c.name in used},
+        tables=[*dict.fromkeys(part.table.name for part in plan.parts if part.table.name)],
         family=outcome.family.name,
         positive=outcome.positive,
         negative=outcome.negative,
         **{companion.field: name for companion, name in outcome.columns.items()},
+        classes=[*outcome.levels] or None,
+        **(outcome.family.described(result.baseline) if result.baseline else {}),
+        time=encoding.clock and encoding.clock.column,
+        summaries=summaries,
+        **{name: each for name, each in kept.items() if each},
         cohort_column=plan.column,
         **named_terms(encoding, result, plan.structure.along),
         steps=[_step(step, encoding.names, brief=brief) for step in result.steps],

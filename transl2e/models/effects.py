@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.design.columns.encoding import Encoding
+from transl2e.design.columns.encoding import Encoding, Input
 from transl2e.design.plan import Plan
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.intervals import normal_reach
-from transl2e.engine.results import FitResult, Uncertainty
+from transl2e.engine.results import FitResult, Uncertainty, shrunk_error
+from transl2e.engine.shapes import Shape
+from transl2e.models.contrasts import contrasts
 from transl2e.models.prediction.predictor import REMAINDER
 from transl2e.models.prediction.stored import StoredModel
 
@@ -24,6 +26,7 @@ class Evidence:
 
     importance: dict[str, float] | None = None
     unshrunk: list[float | None] | None = None
+    """Only in older models, whose intervals lie about these and stretch to the coefficients."""
     se: list[float | None] | None = None
     """Infinite, and so stored as null, for a coefficient of which the rows say nothing."""
     bands: dict[str, list[float]] | None = None
@@ -31,6 +34,8 @@ class Evidence:
     """Of each curve over the target's rows. Its heights and its band are measured from there."""
     remainder: float | None = None
     """Its share of the variance of the terms' sum."""
+    contrasts: dict[str, dict[str, list[float | None]]] | None = None
+    """By category, the standard errors of its levels against each of the commonest."""
 
 
 def stored_model(plan: Plan, encoding: Encoding, result: FitResult) -> StoredModel:
@@ -49,6 +54,8 @@ def stored_model(plan: Plan, encoding: Encoding, result: FitResult) -> StoredMod
         result.scale,
         plan.unit,
         plan.marks,
+        baseline=result.baseline,
+        levels=plan.outcome.levels,
     )
 
 
@@ -91,6 +98,7 @@ def heights_of(model: StoredModel, x: Floats) -> dict[str, Floats]:
 
 def evidence_of(
     encoding: Encoding,
+    coefficients: Floats,
     uncertainty: Uncertainty | None,
     parts: Mapping[str, Floats],
     heights: Mapping[str, Floats],
@@ -106,13 +114,19 @@ def evidence_of(
             share = min(importance.pop(REMAINDER) / whole, 1.0) ** 2 if whole else 0.0
     if uncertainty is None:
         return Evidence(importance)
+    moves, errors = uncertainty.unshrunk - coefficients, dict[str, dict[str, Any]]()
+    for j, se in uncertainty.contrasts.items():
+        if (item := encoding.owners[j]).levels:
+            own = encoding.outputs(item.name)
+            row = shrunk_error(se, moves[own] - moves[j]).tolist()
+            errors.setdefault(item.name, {})[item.levels[j - own.start]] = row
     return Evidence(
         importance,
-        uncertainty.unshrunk.tolist(),
-        uncertainty.se.tolist(),
-        {encoding.owners[j].name: band.tolist() for j, band in uncertainty.curves.items()},
-        {name: float(values.sum()) / len(values) for name, values in heights.items()},
-        share,
+        se=shrunk_error(uncertainty.se, moves).tolist(),
+        bands={encoding.owners[j].name: band.tolist() for j, band in uncertainty.curves.items()},
+        averages={name: float(values.sum()) / len(values) for name, values in heights.items()},
+        remainder=share,
+        contrasts=errors,
     )
 
 
@@ -132,33 +146,45 @@ def remainder(model: StoredModel, evidence: Evidence) -> dict[str, Any] | None:
     return {"share": evidence.remainder or 0.0, "columns": [k for k, _ in counts.most_common()]}
 
 
-def effects(model: StoredModel, evidence: Evidence, level: float) -> list[dict[str, Any]]:
+def effects(
+    model: StoredModel, evidence: Evidence, level: float, references: Mapping[str, str]
+) -> list[dict[str, Any]]:
     """Every column, the most important first."""
     encoding, z = model.encoding, normal_reach(level)
     curves = {shape.curved: shape for shape in model.shapes}
-    unknown = [None] * encoding.width
-    unshrunk, se = (np.array(each or unknown, float) for each in (evidence.unshrunk, evidence.se))
-    with np.errstate(over="ignore", invalid="ignore"):
-        errors = np.array([se, *Uncertainty(unshrunk, se).bounds(model.coefficients, level)])
+    se = np.array(evidence.se or [None] * encoding.width, float)
+    centres = np.array(evidence.unshrunk or model.coefficients, float)
+
+    def numbers(estimate: float, error: float, centre: float) -> dict[str, Any]:
+        ends = min(centre - z * error, estimate), max(centre + z * error, estimate)
+        error_, lower, upper = (error, *ends) if math.isfinite(error + sum(ends)) else [None] * 3
+        found = {"estimate": estimate, "se": error_, "lower": lower, "upper": upper}
+        logs = {"ratio": estimate, "ratio_lower": lower, "ratio_upper": upper}
+        linear = FAMILIES[model.family].linear
+        return found if linear else found | {name: _ratio(each) for name, each in logs.items()}
 
     def term(j: int) -> dict[str, Any]:
-        known = errors[:, j].tolist() if np.isfinite(errors[:, j]).all() else [None] * 3
-        found = dict(zip(("se", "lower", "upper"), known, strict=True))
-        estimate = float(model.coefficients[j])
-        if not FAMILIES[model.family].linear:
-            ends = {"ratio": estimate, "ratio_lower": known[1], "ratio_upper": known[2]}
-            found |= {name: _ratio(value) for name, value in ends.items()}
-        return {"name": encoding.names[j], "estimate": estimate, **found}
+        own = (float(each[j]) for each in (model.coefficients, se, centres))
+        return {"name": encoding.names[j], **numbers(*own)}
+
+    def contrasts_in(item: Input) -> list[dict[str, Any]]:
+        own, errors = encoding.outputs(item.name), (evidence.contrasts or {}).get(item.name)
+        found, about = (
+            contrasts(item, each[own], se[own], errors, references.get(item.name))
+            for each in (model.coefficients, centres)
+        )
+        return [
+            {"level": name, "reference": base, **numbers(estimate, error, other[2])}
+            for (name, base, estimate, error), other in zip(found, about, strict=True)
+        ]
 
     columns = []
     for item in encoding.inputs:
-        outputs, curve = encoding.outputs(item.name), None
+        outputs = encoding.outputs(item.name)
+        curve: dict[str, Any] | None = None
         terms = [term(j) for j in encoding.terms(item.name)]
-        if (shape := curves.get(outputs[0])) and (knots := shape.axes[0].knots) is not None:
-            band = z * np.array((evidence.bands or {})[item.name])
-            heights = shape.values - (evidence.averages or {})[item.name]
-            edges = {"lower": heights - band, "upper": heights + band}
-            curve = {k: v.tolist() for k, v in {"knots": knots, "values": heights, **edges}.items()}
+        if shape := curves.get(outputs[0]):
+            curve = _band(shape, item.name, evidence, z)
         elif item.knots:
             curve = {"knots": item.knots, "values": [each["estimate"] for each in terms]}
             for edge in ("lower", "upper"):
@@ -168,9 +194,70 @@ def effects(model: StoredModel, evidence: Evidence, level: float) -> list[dict[s
             None if evidence.importance is None else evidence.importance.get(item.name, 0.0)
         )
         columns.append(
-            {"column": item.name, "importance": importance, "terms": terms, "curve": curve}
+            {
+                "column": item.name,
+                "importance": importance,
+                "terms": terms,
+                "curve": curve,
+                "contrasts": contrasts_in(item),
+                "step": _step(item, importance, terms[0]["estimate"], curve and curve["knots"]),
+            }
+        )
+    if clock := encoding.clock:
+        importance = (evidence.importance or {}).get(clock.column, 0.0)
+        j = encoding.outputs(name := encoding.timed[0].name).start
+        slope = {"name": name, **numbers(float(model.coefficients[j]), math.nan, 0)}
+        columns.append(
+            {"column": clock.column, "importance": importance, "terms": [slope], "curve": None}
         )
     return sorted(columns, key=_rank)
+
+
+def _band(shape: Shape, name: str, evidence: Evidence, z: float) -> dict[str, list[float]]:
+    band = z * np.array((evidence.bands or {})[name])
+    heights = shape.values - (evidence.averages or {})[name]
+    edges = {"knots": shape.axes[0].knots, "lower": heights - band, "upper": heights + band}
+    return {k: np.asarray(v).tolist() for k, v in {"values": heights, **edges}.items()}
+
+
+def time_effects(model: StoredModel, evidence: Evidence, level: float) -> dict[str, Any] | None:
+    if (clock := model.encoding.clock) is None:
+        return None
+    shapes = {model.encoding.owners[s.curved].name: s for s in model.shapes if s.curved is not None}
+
+    def band(item: Input) -> dict[str, list[float]] | None:
+        shape = shapes.get(item.name)
+        return _band(shape, item.name, evidence, normal_reach(level)) if shape else None
+
+    (time, _, *phases), ahead = model.encoding.timed, model.row_scale and model.row_scale.ahead
+    seasons = zip(clock.seasons, map(band, phases), strict=True)
+    return {
+        "column": clock.column,
+        "dates": clock.type == "date",
+        "first": clock.first,
+        "last": clock.last,
+        "trend": band(time),
+        "seasons": [
+            {"name": name, "length": length, "curve": curve}
+            for (name, length), curve in seasons
+            if curve and any(curve["values"])
+        ],
+        "shock": math.sqrt(ahead.shock) if ahead else 0.0,
+    }
+
+
+def _step(item: Input, importance: float | None, slope: float, knots: Any) -> float:
+    """A round amount of the column, since "0.03% per square foot" is hard to picture."""
+    low, high = item.range.seen if item.range else (0, 0)
+    spread = importance / abs(slope) if importance and slope else 0.0
+    if knots:
+        spread = (knots[-1 - len(knots) // 4] - knots[len(knots) // 4]) / 2
+    # A column may hardly vary in the target.
+    spread = max(spread, high / 10 - low / 10) if spread < 0.1 else spread
+    # A count has a spread under 1, and no step under 1.
+    if 0.1 <= spread < 10 or not 1e-300 < spread < 1e300 or item.levels:
+        return 1.0
+    return float(10.0 ** math.floor(math.log10(spread)))
 
 
 def _ratio(log: float | None) -> float | None:

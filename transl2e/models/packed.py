@@ -1,6 +1,7 @@
 """A whole model in memory, as a fit leaves it and as a service stores it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -23,6 +24,12 @@ class Header(BaseModel):
     fit_seconds: float
     version: Name
     format_version: int = Field(ge=1)
+    job_seconds: float | None = None
+    """Known only once a service's job has stored the model."""
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # An estimator may have been pickled before this field was.
+        super().__setstate__(state | {"__dict__": {"job_seconds": None} | state["__dict__"]})
 
 
 @dataclass(frozen=True)

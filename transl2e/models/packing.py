@@ -14,9 +14,9 @@ from transl2e.core.json import dump_json
 from transl2e.engine.population import Population
 from transl2e.engine.results import FitResult
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """Format 2 adds curves, pairs, families and intervals that depend on the row. Format 3 adds
-cohorts, the remainder and the learned scale."""
+cohorts, the remainder and the learned scale. Format 4 adds baselines, several classes and time."""
 
 Section = Literal[
     "details",
@@ -28,12 +28,17 @@ Section = Literal[
     "quality",
     "departures",
     "cohorts",
+    "classes",
+    "plan",
+    "profile",
 ]
 Span = tuple[int, int]
 
 
 def format_of(result: FitResult | Population) -> int:
     """The oldest format that predicts rightly, so an older release refuses only what it must."""
+    if result.others or (result.whole if isinstance(result, Population) else result).baseline:
+        return 4
     if isinstance(result, Population) or result.remainder or result.scale:
         return 3
     return 2 if result.shapes or result.row_scale else 1

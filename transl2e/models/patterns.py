@@ -1,18 +1,19 @@
 """The warning that the outliers have something in common, in the user's own columns."""
 
+from collections.abc import Sequence
+
 from transl2e.core.names import quote
 from transl2e.core.notices import Notice, listed
 from transl2e.design.columns.encoding import Encoding
 from transl2e.design.columns.matrices import describe_value
 from transl2e.engine.boxes import Span
-from transl2e.engine.results import FitResult, Pattern, SecondGroup
+from transl2e.engine.results import Pattern, SecondGroup
 from transl2e.engine.spec import TARGET
 
 
-def pattern_warnings(result: FitResult, encoding: Encoding) -> list[Notice]:
+def pattern_warnings(patterns: Sequence[Pattern | SecondGroup], encoding: Encoding) -> list[Notice]:
     findings = [
-        _box(each, encoding) if isinstance(each, Pattern) else _group(each)
-        for each in result.patterns
+        _box(each, encoding) if isinstance(each, Pattern) else _group(each) for each in patterns
     ]
     message = (
         f"The rows that the model misses by far are not random: {listed(findings, most=4)}. If "

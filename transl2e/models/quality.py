@@ -1,31 +1,36 @@
-"""Did borrowing help? The target's rows are held out in turn, and everything is fitted again."""
+"""Did borrowing help? The target's rows are held out in turn, and predicted from the rest."""
 
 import math
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from transl2e.design.arrays import Arrays
 from transl2e.design.holdout import (
     by_cohort,
+    periods_of,
     standard_error,
     target_units,
     with_events,
 )
 from transl2e.design.plan import Plan
 from transl2e.design.response import INVERSES
-from transl2e.engine.families.base import Family
-from transl2e.engine.scale import Spread, clean_rows, median
-from transl2e.engine.spec import MIN_TARGET_ROWS, Bools, FitError, Floats, Ints, Progress, Response
+from transl2e.engine.hierarchy.folds import Trace
+from transl2e.engine.scale import Spread, as_in_population, clean_rows, median
+from transl2e.engine.spec import MIN_TARGET_ROWS, Bools, FitError, Floats, Ints, Progress
 from transl2e.engine.workers import Workers
-from transl2e.models.calibration import calibration
-from transl2e.models.held_out import WILD_Z, predict_held_out
+from transl2e.models.calibration import measures_of
+from transl2e.models.held_out import WILD_Z, refitted, traced
+from transl2e.schemas.fits import FitRequest
 from transl2e.schemas.models import Quality
-from transl2e.schemas.recipe import Recipe
 
 FOLDS = 4
+_LATER = 0.4
+"""With a time, the share of the periods that is tested on."""
 MOST_ROWS = 20_000
 """Of the target, and of the sources. Beyond that, a sample of them answers as well."""
 _FAR_Z = 2.0
@@ -46,31 +51,68 @@ class Qualities:
 
 
 def measure_quality(
-    plan: Plan, recipe: Recipe, method: str, *, threads: int, progress: Progress
+    plan: Plan,
+    request: FitRequest,
+    *,
+    fitted: tuple[Arrays, Trace] | None = None,
+    threads: int,
+    progress: Progress,
 ) -> Qualities:
-    """Raises `FitError`, or a `Problem`, if the rows outside a fold admit no fit."""
-    rng, plan = np.random.default_rng([recipe.options.seed, 2**32]), _sampled(plan)
-    units, options, finished = target_units(plan), recipe.options.to_engine(), count(1)
-    if (n := int(units.max()) + 1) <= MIN_TARGET_ROWS:
-        raise FitError("There is no row to spare.")
-    # Each cohort's units are dealt in turn, those with events first, so each fold has its share.
-    sizes, cohorts = [*map(len, plan.parts[plan.own])], np.zeros(n, np.int64)
-    cohorts[units] = np.repeat(np.arange(len(sizes)), sizes)
-    order = rng.permutation(n) - n * with_events(plan, units) + 2 * n * cohorts
-    folds = (np.argsort(np.argsort(order)) % (FOLDS if n > 2 * FOLDS else n))[units]
-    predictions = np.empty((3, len(units)))
+    """It starts from what `auto` has `fitted`, or else fits everything again.
 
-    def predict(fold: int) -> None:
+    Raises `FitError`, or a `Problem`, if the rows outside a fold admit no fit.
+    """
+    options, finished = request.options.to_engine(), count(1)
+    if fitted is None:
+        plan = _sampled(plan)
+        fold_of = partial(refitted, plan, method=request.method, options=options)
+    else:
+        fold_of = partial(traced, plan, *fitted)
+    units = periods_of(plan) if plan.timing else target_units(plan, fitted and fitted[0].cohorts)
+    folds = _later_folds(plan, units) if plan.timing else _dealt(plan, units, options.seed)
+    if fitted and not plan.timing and len(folds) > FOLDS * MOST_ROWS:
+        # One fold of every cohort's rows is enough, and the fit keeps the rest.
+        folds = np.where(folds == 0, 0, -1)
+    tested = folds >= 0
+
+    def predict(fold: int) -> Floats:
         with np.errstate(all="ignore"):
-            predictions[:, folds == fold] = predict_held_out(plan, folds == fold, method, options)
+            found = fold_of(folds == fold)
         progress("validate", next(finished) / (folds.max() + 1))
+        return found
 
     progress("validate", 0.0)
     # Each fit limits BLAS too, but one that ended would lift the limit from those still running.
     with closing(Workers(threads)) as workers, threadpool_limits(1):
-        workers.map(predict, range(folds.max() + 1))
+        found = np.concatenate(workers.map(predict, range(folds.max() + 1)), axis=-1)
+    forecasts = found[..., np.argsort(np.argsort(folds[tested], kind="stable"))]
+    own = by_cohort(plan, tested)
+    plan = plan.keep([*own, *(np.ones(len(part), np.bool_) for part in plan.parts[len(own) :])])
+    # The periods of one run share their forecast's error.
+    units = folds if plan.timing else units
     with np.errstate(all="ignore"):
-        return _qualities(plan, predictions, units, recipe.response_transform)
+        return _qualities(plan, forecasts, units[tested], request.response_transform)
+
+
+def _dealt(plan: Plan, units: Ints, seed: int) -> Ints:
+    """Each cohort's units are dealt in turn, those with events first, so each fold has its
+    share."""
+    if (n := int(units.max()) + 1) <= MIN_TARGET_ROWS:
+        raise FitError("There is no row to spare.")
+    sizes, cohorts = [*map(len, plan.parts[plan.own])], np.zeros(n, np.int64)
+    cohorts[units] = np.repeat(np.arange(len(sizes)), sizes)
+    order = np.random.default_rng([seed, 2**32]).permutation(n)
+    order += 2 * n * cohorts - n * with_events(plan, units)
+    return np.asarray((np.argsort(np.argsort(order)) % (FOLDS if n > 2 * FOLDS else n))[units])
+
+
+def _later_folds(plan: Plan, periods: Ints) -> Ints:
+    """The last periods in runs, and -1 for the rows before them, which are only trained on."""
+    n = int(periods.max()) + 1
+    enough = int(np.bincount(periods).cumsum().searchsorted(MIN_TARGET_ROWS)) + 1
+    if (first := max(n - math.ceil(_LATER * n), enough, 2)) >= n:
+        raise FitError("There is no period to spare.")
+    return np.where(periods < first, -1, (periods - first) * min(FOLDS, n - first) // (n - first))
 
 
 def _sampled(plan: Plan) -> Plan:
@@ -82,28 +124,37 @@ def _sampled(plan: Plan) -> Plan:
     return plan.keep([np.arange(n) % step == 0 for n, step in zip(sizes, strides, strict=True)])
 
 
-def _qualities(plan: Plan, predictions: Floats, units: Ints, transform: str) -> Qualities:
+def _qualities(plan: Plan, forecasts: Floats, units: Ints, transform: str) -> Qualities:
     response, family = plan.own_response, plan.outcome.family
-    predictions = predictions + response.offsets
-    means = family.mean(predictions[0])
-    raw = np.concatenate(plan.raw_responses[plan.own])
-    misses = raw - INVERSES.get(transform, np.asarray)(means)
-    full, sizes = family.loss(response, predictions[0]), np.abs(raw) / (np.abs(raw).max() or 1)
+    scores = [family.scored(response, each) for each in forecasts]
+    raw, unbounded = (
+        np.concatenate(plan.raw_responses[plan.own]),
+        np.array([s.loss for s in scores]),
+    )
+    misses = raw - INVERSES.get(transform, np.asarray)(scores[0].expected)
+    if not family.has_mean:
+        misses = scores[0].observed - scores[0].expected
+    full, sizes = unbounded[0], np.abs(raw) / (np.abs(raw).max() or 1)
+    shares = response.shares
 
     def bounded(rows: Ints) -> tuple[Floats, Bools]:
         if family.linear:
-            return _squares(response.y[rows], predictions[:, rows])
-        return _losses(response.take(rows), predictions[:, rows], family)
+            return _squares(response.y[rows], forecasts[:, 0, rows])
+        return _losses(unbounded[:, rows])
 
     def judge(rows: Ints) -> Quality:
-        quality = _judge(losses[:, rows], scored[rows], misses[rows], units[rows])
-        whole, total = float(full[rows].mean()), sizes[rows].sum()
+        quality = _judge(losses[:, rows], scored[rows], misses[rows], units[rows], shares[rows])
+        whole, held = (
+            float(np.average(full[rows], weights=shares[rows])),
+            sizes[rows] * shares[rows],
+        )
         quality.loss_all = whole if math.isfinite(whole) else None
-        quality.outlier_share = float(sizes[rows] @ ~scored[rows] / total) if total else 0.0
-        if not family.linear:
-            rows = rows[scored[rows]]
-            quality.calibration = calibration(response.y[rows], means[rows])
-        return quality
+        if family.has_mean:
+            quality.outlier_share = float(held @ ~scored[rows] / (held.sum() or 1))
+        rows = rows[scored[rows]]
+        return quality.model_copy(
+            update=dict(measures_of(family, response.take(rows), forecasts[0][:, rows]))
+        )
 
     (losses, scored), cohorts = bounded(every := np.arange(len(units))), {}
     if plan.column is not None:
@@ -133,17 +184,18 @@ def _squares(y: Floats, predictions: Floats) -> tuple[Floats, Bools]:
     return _bounded(errors**2, np.square([clean_rows(each, floor)[1] for each in errors[:2]]))
 
 
-def _losses(response: Response, predictions: Floats, family: Family) -> tuple[Floats, Bools]:
+def _losses(losses: Floats) -> tuple[Floats, Bools]:
     """The upper quartile stands for the usual loss, as most counts may be zero."""
-    losses = family.loss(response, predictions)
     return _bounded(losses, np.maximum(np.quantile(losses[:2], 0.75, axis=1), 1.0))
 
 
-def _judge(losses: Floats, scored: Bools, misses: Floats, units: Ints) -> Quality:
-    losses = losses[:, scored]
+def _judge(losses: Floats, scored: Bools, misses: Floats, units: Ints, shares: Floats) -> Quality:
+    shares = shares[scored] / shares[scored].mean()
+    losses = losses[:, scored] * shares
     gains = losses[1] - losses[0]
-    gain, se = float(gains.mean()), standard_error(gains, units[scored])
-    typical = median(np.abs(misses[scored]))
+    gain = float(gains.mean())
+    se = standard_error(gains - gain * shares, units[scored])
+    typical = median(as_in_population(np.abs(misses[scored]), shares))
     if not np.isfinite([*losses.mean(axis=1), se, typical]).all():
         raise FitError("Its errors are too large to be squared.")
     decided = abs(gain) > max(_CRITICAL * se, _ROUNDING * losses[2].mean())

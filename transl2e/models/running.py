@@ -6,7 +6,9 @@ import numpy as np
 
 from transl2e.core.arrays import Floats
 from transl2e.design.arrays import Arrays
+from transl2e.engine.families.base import Family
 from transl2e.engine.fit import fit, fit_cohorts
+from transl2e.engine.hierarchy.folds import Trace
 from transl2e.engine.population import UNSEEN, Population
 from transl2e.engine.results import FitResult
 from transl2e.engine.spec import Cohort, Options, Progress
@@ -20,6 +22,7 @@ def fit_arrays(
     sources: Sequence[Cohort] | None = None,
     threads: int = 1,
     progress: Progress | None = None,
+    trace: Trace | None = None,
 ) -> FitResult:
     """With the arrays' own sources, unless others are given."""
     return fit(
@@ -31,12 +34,18 @@ def fit_arrays(
         threads=threads,
         progress=progress,
         categories=arrays.encoding.categories,
-        family=arrays.outcome.family.name,
+        family=arrays.outcome.family,
+        trace=trace,
     )
 
 
 def fit_every_cohort(
-    arrays: Arrays, options: Options, *, threads: int = 1, progress: Progress | None = None
+    arrays: Arrays,
+    options: Options,
+    *,
+    threads: int = 1,
+    progress: Progress | None = None,
+    trace: Trace | None = None,
 ) -> Population:
     return fit_cohorts(
         arrays.cohorts,
@@ -45,13 +54,14 @@ def fit_every_cohort(
         threads=threads,
         progress=progress,
         categories=arrays.encoding.categories,
-        family=arrays.outcome.family.name,
+        family=arrays.outcome.family,
+        trace=trace,
     )
 
 
-def predict_cohorts(found: Population, matrices: Mapping[str, Floats]) -> Floats:
+def forecast_cohorts(found: Population, family: Family, matrices: Mapping[str, Floats]) -> Floats:
     """For the named cohorts' rows in turn. One that the fit lacked is a new cohort."""
     places = {cohort.name: k for k, cohort in enumerate(found.whole.sources)}
     cohorts = [places.get(name, UNSEEN) for name in matrices]
     x = [*matrices.values()]
-    return found.predict(np.vstack(x), np.repeat(cohorts, [*map(len, x)]))
+    return found.through(family.forecast, np.vstack(x), np.repeat(cohorts, [*map(len, x)]))

@@ -47,9 +47,7 @@ class EstimatorInputs(_Strict):
     columns: list[str] | None = None
     named: bool = True
     column_types: dict[str, str] | None = None
-    classes: Annotated[list[str | bool | int | float], Field(min_length=2, max_length=2)] | None = (
-        None
-    )
+    classes: Annotated[list[str | bool | int | float], Field(min_length=2)] | None = None
 
 
 class Document(_Strict):

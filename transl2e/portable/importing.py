@@ -1,6 +1,8 @@
 """Reads a model's file, or says why it cannot be trusted. Nothing in a file is ever run."""
 
+import re
 from datetime import UTC
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,10 +28,11 @@ from transl2e.portable.document import (
 from transl2e.portable.exporting import PLAIN_SECTIONS
 from transl2e.portable.faults import damaged, examining
 from transl2e.portable.soundness import check_document, try_out
-from transl2e.tables.formats.json.nesting import check_nesting
+from transl2e.tables.formats.json.nesting import NestingCheck, check_nesting
 from transl2e.tables.options import Limits
 
-_DEEPEST = 16
+_DEEPEST, _LARGE, _MOST_MENTIONS = 16, 1 << 20, 100
+_FORMAT_FIELD = re.compile(rb'"format"\s*+:\s*+"%s"' % FORMAT.encode())
 
 
 def read_model(data: bytes, limits: Limits) -> Portable:
@@ -53,7 +56,28 @@ def read_model(data: bytes, limits: Limits) -> Portable:
 
 
 def _parse(data: bytes) -> Document:
-    content = _json(data)
+    _check_format(data)
+    if rb"\u0000" in data and NUL.search(data):
+        raise damaged("its text holds a NUL character")
+    with examining("its layout"):
+        document = Document.model_validate_json(data, strict=True)
+    if document.sha256 is not None and document.sha256 != checksum(data):
+        raise damaged("its values do not match its `sha256`, so they changed after the export")
+    return document
+
+
+def _names_the_format(data: bytes) -> bool:
+    """In its outermost object. This is asked first, since parsing takes many times the memory."""
+    nesting, start = NestingCheck(len(data)), 0
+    for found in islice(_FORMAT_FIELD.finditer(data), _MOST_MENTIONS):
+        nesting.feed_all(data, start, start := found.start())
+        if nesting.depth == 1:
+            return True
+    return False
+
+
+def _check_format(data: bytes) -> None:
+    content = _json(data) if len(data) < _LARGE or _names_the_format(data) else None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise _foreign()
     for version, known in (
@@ -67,13 +91,6 @@ def _parse(data: bytes) -> Document:
                 f"The model's file is in a format that is newer than TransL2E {__version__} "
                 "reads. Upgrade to the release that exported it.",
             )
-    if rb"\u0000" in data and NUL.search(data):
-        raise damaged("its text holds a NUL character")
-    with examining("its layout"):
-        document = Document.model_validate_json(data, strict=True)
-    if document.sha256 is not None and document.sha256 != checksum(data):
-        raise damaged("its values do not match its `sha256`, so they changed after the export")
-    return document
 
 
 def _json(data: bytes) -> Any:

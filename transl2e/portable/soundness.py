@@ -2,14 +2,19 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from transl2e.core.json import dump_json
 from transl2e.core.problems import Invalid
 from transl2e.engine.families import FAMILIES
+from transl2e.engine.families.survival import Survival
+from transl2e.engine.spec import Response
 from transl2e.models import views
 from transl2e.models.cohorts.facts import Facts
 from transl2e.models.effects import Evidence
+from transl2e.models.evaluation.profile import Profile
+from transl2e.models.plans import stored_plan
 from transl2e.models.prediction.roster import Roster
 from transl2e.models.prediction.serving import Served
 from transl2e.models.prediction.stored import StoredModel
@@ -19,6 +24,7 @@ from transl2e.portable.faults import examining, require
 from transl2e.portable.terms import sound_predictor, sound_roster
 from transl2e.schemas.fits import DataRequest
 from transl2e.schemas.models import Diagnostics, ModelDetails, Quality, Selection, TargetSelection
+from transl2e.schemas.summaries import Flips, PlanColumn
 from transl2e.tables.cells.dates import spell_date
 from transl2e.tables.reader import read_rows
 
@@ -32,29 +38,61 @@ def check_document(document: Document) -> None:
         require(stored.intercept == document.model.intercept, "the intercept is not the model's")
     with examining("sections.details"):
         _check_details(details := _as(ModelDetails, sections["details"]), stored, document)
+        _as(dict[str, list[str]], sections["details"].get("rare_levels", {}))
+        _as(list[PlanColumn], sections["details"].get("unvaried", []))
+        _as(list[Flips | None], [sections["details"].get("flips")])
     with examining("sections.selection"):
         selection, every = _as(Selection, sections["selection"]), details.cohort_column is not None
         counts = _row_counts([*([] if every else [selection.target]), *selection.sources])
+        lent = [each.name for each in selection.sources if each.summary]
+        require(lent == (details.summaries.names if details.summaries else []), "summaries differ")
+        counts |= dict.fromkeys(lent, 0)
         n_rows = sum(counts.values()) if every else selection.target.n_rows
+    if lent or "plan" in sections:
+        with examining("sections.plan"):
+            require(stored_plan(sections["plan"]).family == stored.family, "the family differs")
     with examining("sections.diagnostics"):
         lists = _as(Diagnostics, sections["diagnostics"]).model_dump(exclude={"densities"})
         lengths = {len(each) for each in lists.values() if isinstance(each, list)}
         require(lengths in ({0}, {n_rows}), "the lists differ in length")
+        places = {*lists["observed"], *lists["fitted"]} if stored.levels else set()
+        require(places <= {*range(len(stored.levels))}, "a row's class is not one of the model's")
     with examining("sections.effects"):
         _check_evidence(_as(Evidence, sections.get("effects", {})), stored)
     if every or sections.keys() & {"departures", "cohorts"}:
         with examining("sections.departures"):
             roster = sound_roster(sections["departures"], stored)
             require(roster.column == details.cohort_column, "the column is not the model's")
-            require(roster.names == [k for k, n in counts.items() if n], "the cohorts differ")
+            # A summary that was left out as absurd is no cohort.
+            named = [k for k, n in counts.items() if n or (k in lent and k in roster.names)]
+            require(roster.names == named, "the cohorts differ")
         with examining("sections.cohorts"):
             _check_facts(_as(list[Facts], sections["cohorts"]["items"]), roster)
+    with examining("sections.classes"):
+        items = sections["classes"]["items"] if "classes" in sections else []
+        wanted = (len(stored.levels) - 2) * FAMILIES[stored.family].several
+        require(len(items) == wanted, "a class lacks its terms")
+        for item in items:
+            _check_class(item, sections)
     if "quality" in sections:
         with examining("sections.quality"):
             _as(Quality, sections["quality"])
+    if "profile" in sections:
+        with examining("sections.profile"):
+            _check_profile(_as(Profile, sections["profile"]), stored)
     if document.weights is not None:
         with examining("weights"):
             _check_weights(document.weights, counts)
+
+
+def _check_class(item: dict[str, Any], first: dict[str, Any]) -> None:
+    own, kinds = sound_predictor(item["predictor"]), ("encoding", "family", "levels")
+    require(all(item["predictor"][k] == first["predictor"][k] for k in kinds), "the classes differ")
+    _check_evidence(_as(Evidence, item["effects"]), own)
+    if "departures" in first:
+        roster = sound_roster(item["departures"], own)
+        require(roster.names == first["departures"]["names"], "the cohorts differ")
+        _check_facts(_as(list[Facts], item["cohorts"]["items"]), roster)
 
 
 def _as(shape: type[Shape], section: Any) -> Shape:
@@ -69,7 +107,7 @@ def _check_details(details: ModelDetails, stored: StoredModel, document: Documen
     require(details.coefficients == coefficients, "the coefficients are not the predictor's")
     same = (details.family, details.exposure) == (stored.family, stored.exposure)
     require(same, "the family or the exposure is not the predictor's")
-    require(details.family in FAMILIES, "the family is not one that this release knows")
+    require(tuple(details.classes or ()) == stored.levels, "the classes are not the predictor's")
     require((details.positive is None) != FAMILIES[details.family].classes, "`positive` is wrong")
     # A later release may know more options, which do not change what is stored.
     request = DataRequest.model_validate(details.request, extra="ignore")
@@ -82,8 +120,13 @@ def _check_evidence(evidence: Evidence, stored: StoredModel) -> None:
     encoding = stored.encoding
     lengths = {len(each) for each in (evidence.unshrunk, evidence.se) if each is not None}
     require(lengths <= {encoding.width}, "standard errors and features differ")
+    levels = {item.name: item.levels for item in encoding.inputs}
+    for name, errors in (evidence.contrasts or {}).items():
+        known = all(k in levels[name] and len(v) == len(levels[name]) for k, v in errors.items())
+        require(known, "contrasts and levels differ")
+    shocks = [encoding.outputs(item.name).start for item in encoding.timed[1:2]]
     for shape in stored.shapes:
-        if shape.curved is not None and shape.axes[0].knots is not None:
+        if shape.curved is not None and shape.curved not in shocks:
             name = encoding.owners[shape.curved].name
             whole = len((evidence.bands or {})[name]) == len(shape.values)
             require(whole and name in (evidence.averages or {}), "a curve's band is incomplete")
@@ -95,6 +138,21 @@ def _check_facts(items: list[Facts], roster: Roster) -> None:
         _check_evidence(each.evidence, roster.apart.get(k, roster.whole))
         sizes = each.level_se, each.lent, each.borrowed, 1 - each.borrowed, each.clean_rows
         require(min(sizes) >= 0, "a share or a standard error is out of range")
+
+
+def _check_profile(profile: Profile, stored: StoredModel) -> None:
+    inputs = {item.name: item for item in stored.encoding.inputs}
+    for name, bins in profile.columns.items():
+        whole = len(bins.shares) == len(inputs[name].levels or bins.edges) + 1
+        require(whole and min(bins.shares) >= 0, "a column's shares are not those of its bins")
+    sizes = profile.n_rows - 1, profile.n_periods or 0, profile.loss or 0, *(profile.times or ())
+    require(min(sizes) >= 0, "a count, a loss or a time is out of range")
+    family = FAMILIES[stored.family]
+    if profile.times is not None and isinstance(family, Survival):
+        usual = family.given(Response(np.ones(1), event=np.ones(1)), 0).times
+        require(
+            len(profile.times) == len(usual), "the times are not those that survival is scored at"
+        )
 
 
 def _row_counts(cohorts: list[TargetSelection]) -> dict[str, int]:
@@ -125,7 +183,8 @@ def try_out(portable: Portable) -> None:
         table = read_rows(rows, expected=served.expected).table
         try:
             served.predict_plain(rows[:1], None)
-            served.predict_table(table, 0.9, explain=True, aggregate=Aggregate("sum"))
+            total = Aggregate("sum") if served.family.has_mean else None
+            served.predict_table(table, 0.9, explain=True, aggregate=total)
         except Invalid as error:
             # A sound model may overflow too, and its caller is then told so.
             require(error.code == "prediction_overflow", error.detail.rstrip("."))

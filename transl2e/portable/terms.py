@@ -10,6 +10,8 @@ from pydantic import ConfigDict, TypeAdapter
 
 from transl2e.core.names import quote
 from transl2e.design.columns.encoding import Encoding, Input
+from transl2e.engine.families import FAMILIES
+from transl2e.engine.families.base import Categorical
 from transl2e.engine.population import UNSEEN
 from transl2e.engine.shapes import Points, Shape
 from transl2e.engine.trees import LEVEL
@@ -35,9 +37,13 @@ def sound_predictor(section: dict[str, Any]) -> StoredModel:
     require(stored.coefficients.shape == (encoding.width,), "coefficients and features differ")
     require(errors.ndim == 1 and (np.diff(errors, prepend=0) >= 0).all(), "errors are not sorted")
     require(min(stored.gaps.values(), default=0) >= 0, "a spread is negative")
+    _check_baseline(stored)
+    if clock := encoding.clock:
+        lengths = [clock.last - clock.first + 1, *(length for _, length in clock.seasons)]
+        require(clock.type in ("number", "date") and min(lengths) > 0, "the time is invalid")
     shapes = list(stored.shapes)
     if scale := stored.row_scale:
-        shapes += scale.shifts
+        shapes += [*scale.shifts, *([scale.ahead.variance] if scale.ahead else [])]
         _check_shape(scale.trend)
         require([a.knots is not None for a in scale.trend.axes] == [True], "the trend is no curve")
         require(scale.y_scale >= 0 and scale.variance >= 0, "a variance is negative")
@@ -65,17 +71,44 @@ def sound_predictor(section: dict[str, Any]) -> StoredModel:
     return stored
 
 
+def _check_baseline(stored: StoredModel) -> None:
+    require(stored.family in FAMILIES, "the family is not one that this release knows")
+    family, levels, baseline = FAMILIES[stored.family], stored.levels, stored.baseline
+    counts = range(family.fewest, family.most + 1) if isinstance(family, Categorical) else [0]
+    require(len(levels) == len(set(levels)) in counts, "the levels do not suit the family")
+    require(
+        (baseline is None) == (family.plain or family.several), "the baseline is missing or stray"
+    )
+    if baseline:
+        arrays = baseline.values, baseline.knots, baseline.errors
+        flat = all(each.ndim == 1 for each in arrays) and np.ndim(baseline.tilt) == 0
+        require(
+            flat and family.is_sound(baseline, len(levels)), "the baseline does not suit the family"
+        )
+
+
 def sound_roster(section: dict[str, Any], whole: StoredModel) -> Roster:
     roster = Roster.from_json(section, whole)
     own, count, encoding = roster.departures, len(roster.names) + 1, whole.encoding.to_json()
     for each in section["apart"].values():
         apart = sound_predictor(each | {"encoding": encoding})
-        same = (apart.family, apart.exposure) == (whole.family, whole.exposure)
+        same = (apart.family, apart.exposure, apart.levels) == (
+            whole.family,
+            whole.exposure,
+            whole.levels,
+        )
         require(same, "a cohort's family or exposure is not the model's")
     _check_read_as_written(section, roster.to_json())
     require(roster.type in ("text", "date"), "the column's type is unknown")
     require(all(UNSEEN <= k < count - 1 for k in roster.apart), "a cohort's index is out of range")
-    lists = own.intercepts, own.levels, own.smearings, own.reliance, *roster.centres.values()
+    lists = (
+        own.intercepts,
+        own.levels,
+        own.smearings,
+        own.reliance,
+        own.tilts,
+        *roster.centres.values(),
+    )
     sizes = [each.shape for each in (*lists, own.coefficients, own.scales, *own.shapes)]
     tables = [(count,) if s.curved is None else (len(s.values), count) for s in whole.shapes]
     wanted = [*[(count,)] * len(lists), (whole.encoding.width, count), (3, count), *tables]

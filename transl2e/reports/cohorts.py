@@ -9,10 +9,11 @@ import numpy as np
 from transl2e.core.arrays import Floats
 from transl2e.engine.population import UNSEEN, Borrowing
 from transl2e.models.cohorts.view import borrowing_of, cohorts_of, roster_of
+from transl2e.models.contrasts import levels_of
 from transl2e.models.packing import Sections
 from transl2e.models.prediction.roster import Roster
 from transl2e.models.prediction.stored import StoredModel
-from transl2e.reports.columns import Scale, evenly, step_of
+from transl2e.reports.columns import Scale, evenly, unit_of
 from transl2e.reports.curves import SHADES
 from transl2e.reports.sketches import points, scaled
 from transl2e.reports.wording import brief, share
@@ -115,9 +116,12 @@ def _spread(column: ColumnEffect, roster: Roster, scale: Scale) -> Spread | None
             places, weights = [outputs[first], outputs[last]], np.array([-1.0, 1.0])
             labels = owner.levels or [*map(brief, owner.knots)]
             measure = f"{labels[last][:30]} over {labels[first][:30]}"
+        elif column.contrasts and owner.range:
+            weights = np.diff(owner.range.seen)
+            measure = " over ".join(levels_of(owner)[::-1])
         else:
-            weights = np.array([step_of(column, None) if scale.logged else 1.0])
-            measure = f"per {'unit' if weights[0] == 1 else format(weights[0], ',g')}"
+            weights = np.array([column.step if scale.logged else 1.0])
+            measure = f"per {unit_of(weights[0])}"
         values = weights @ roster.departures.coefficients[places]
 
         def own(model: StoredModel) -> float:

@@ -2,16 +2,39 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from statistics import fmean
 
+from transl2e.core.names import spell
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.families.base import Family
 from transl2e.reports.wording import brief, number
-from transl2e.schemas.models import ColumnEffect, Effects, Model, Term
+from transl2e.schemas.models import ColumnEffect, Contrast, CurveBand, Effects, Model, TimeEffects
+
+_STRAIGHT = 0.05
+_ANSWERS = {"true": "yes", "false": "no"}
+
+
+def title_of(model: Model, column: str) -> str:
+    """With its variable label, if it has one."""
+    return f"{model.labels[column]} ({column})" if column in model.labels else column
 
 
 def family_of(model: Model) -> Family:
     return FAMILIES[model.family]
+
+
+def by_class(model: Model, effects: Effects) -> list[tuple[Model, Effects]]:
+    """Each class against the first, as a yes against a no would be. Other models stay whole."""
+    found = []
+    for each in model.by_class:
+        sides = {"positive": spell(each.outcome), "negative": spell((model.classes or [""])[0])}
+        terms = {name: value for name, value in each if name != "outcome"}
+        own = [column for column in effects.columns if column.outcome == each.outcome]
+        found.append(
+            (model.model_copy(update=terms | sides), effects.model_copy(update={"columns": own}))
+        )
+    return found or [(model, effects)]
 
 
 @dataclass(frozen=True)
@@ -51,13 +74,6 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Level:
-    name: str
-    effect: str
-    interval: str | None
-
-
-@dataclass(frozen=True)
 class Column:
     name: str
     importance: float | None
@@ -67,15 +83,23 @@ class Column:
     slope: str | None = None
     """The effect again, if it is the whole of what a numeric column does alone."""
     unsure: bool = False
-    """Its interval holds zero, and it has no pair to act through."""
-    levels: tuple[Level, ...] = ()
+    """Its interval holds zero, or all of them do."""
+    contrasts: tuple[Contrast, ...] = ()
 
 
 def describe(model: Model, effects: Effects) -> list[Column]:
     """The columns that the model uses, in the order of `effects`."""
-    paired = {axis.column: axis.knots for pair in model.interactions for axis in pair.axes}
+    paired = {axis.column for pair in model.interactions for axis in pair.axes}
+    time = effects.time
     return [
-        _column(each, Scale.of(model), paired)
+        _time(each, title_of(model, each.column), Scale.of(model), time)
+        if time and each.column == time.column
+        else _column(
+            each,
+            title_of(model, each.column),
+            Scale.of(model),
+            ", in a pair" * (each.column in paired),
+        )
         for each in effects.columns
         if each.importance
         or each.curve
@@ -84,60 +108,62 @@ def describe(model: Model, effects: Effects) -> list[Column]:
     ]
 
 
-def _column(column: ColumnEffect, scale: Scale, paired: dict[str, list[float] | None]) -> Column:
-    name, importance, first = column.column, column.importance, column.terms[0]
-    swing = None if importance is None else scale.swing(importance)
-    pair = ", in a pair" * (name in paired)
-    if column.curve and not (first.name == name and _one_way(column.curve.values)):
-        return Column(name, importance, swing, f"a curve{pair}")
-    if first.name != name:
-        terms: list[Term] = [*column.terms]
-        terms.sort(key=lambda term: -term.estimate)
-        levels = tuple(
-            Level(
-                term.name.removeprefix(f"{name}="),
-                scale.change(term.estimate),
-                scale.interval(term.lower, term.upper),
-            )
-            for term in terms
-        )
-        effect = "by category"
-        if len(terms) == 2 and (gap := terms[0].estimate - terms[1].estimate):
-            effect = f"{scale.change(gap)} for {levels[0].name} over {levels[1].name}"
-        return Column(name, importance, swing, effect + pair, levels=levels)
-    knots = column.curve.knots if column.curve else paired.get(name)
-    step = step_of(column, knots) if scale.logged else 1
-    amount = "unit" if step == 1 else f"{step:,g}"
-    slope = f"{scale.change(step * first.estimate)} per {amount}"
-    return Column(
-        name,
-        importance,
-        swing,
-        f"a curve, about {slope}{pair}" if column.curve else slope + pair,
+def _time(column: ColumnEffect, title: str, scale: Scale, time: TimeEffects) -> Column:
+    """Its slope for each day would say little."""
+    swing = None if column.importance is None else scale.swing(column.importance)
+    seasons = {0: "", 1: " and a season"}.get(len(time.seasons), " and seasons")
+    return Column(title, column.importance, swing, f"a trend{seasons}")
+
+
+def holds_zero(lower: float | None, upper: float | None) -> bool:
+    return lower is not None and upper is not None and lower <= 0 <= upper
+
+
+def _column(column: ColumnEffect, title: str, scale: Scale, pair: str) -> Column:
+    name, first, curve = column.column, column.terms[0], column.curve
+    swing = None if column.importance is None else scale.swing(column.importance)
+    said = partial(Column, title, column.importance, swing)
+    if contrasts := tuple(map(_in_words, column.contrasts)):
+        (one, *more), unsure = contrasts, all(holds_zero(c.lower, c.upper) for c in contrasts)
+        if more:
+            return said(f"by category{pair}", unsure=unsure, contrasts=contrasts)
+        effect = f"{scale.change(one.estimate)} for {one.level} over {one.reference}{pair}"
+        return said(effect, scale.interval(one.lower, one.upper), None, unsure, contrasts)
+    if curve and not (first.name == name and (is_straight(curve) or _one_way(curve.values))):
+        band = [*map(holds_zero, curve.lower or (), curve.upper or ())]
+        return said(f"a curve{pair}", unsure=bool(band) and all(band))
+    step, bent = column.step if scale.logged else 1, curve is not None and not is_straight(curve)
+    slope = f"{scale.change(step * first.estimate)} per {unit_of(step)}"
+    return said(
+        f"a curve, about {slope}{pair}" if bent else slope + pair,
         scale.interval(first.lower, first.upper, step),
-        slope=None if pair or column.curve else slope,
-        unsure=not pair and first.lower is not None and first.lower <= 0 <= (first.upper or 0),
+        slope=None if pair or bent else slope,
+        unsure=holds_zero(first.lower, first.upper),
     )
+
+
+def _in_words(contrast: Contrast) -> Contrast:
+    if {contrast.level, contrast.reference} != _ANSWERS.keys():
+        return contrast
+    words = {"level": _ANSWERS[contrast.level], "reference": _ANSWERS[contrast.reference]}
+    return contrast.model_copy(update=words)
+
+
+def unit_of(step: float) -> str:
+    return "unit" if step == 1 else f"{step:,g}"
+
+
+def is_straight(curve: CurveBand) -> bool:
+    """Whether no reader could tell it from the line between its ends."""
+    (first, *_, last), (start, *_, end) = curve.knots, curve.values
+    line = (start + (end - start) * ((knot - first) / (last - first)) for knot in curve.knots)
+    bends = (abs(value - height) for value, height in zip(curve.values, line, strict=True))
+    return max(bends) <= _STRAIGHT * abs(end - start)
 
 
 def _one_way(values: list[float]) -> bool:
     """The average slope of a curve that turns back would mislead."""
     return values in (sorted(values), sorted(values, reverse=True))
-
-
-def step_of(column: ColumnEffect, knots: list[float] | None) -> float:
-    """A round amount of the column, since "0.03% per square foot" is hard to picture."""
-    slope = abs(column.terms[0].estimate)
-    if knots:
-        spread = (knots[-1 - len(knots) // 4] - knots[len(knots) // 4]) / 2
-    elif column.importance and slope:
-        spread = column.importance / slope
-    else:
-        return 1
-    # A count or a yes/no column has a spread under 1, and no step under 1.
-    if 0.1 <= spread < 10 or not 1e-300 < spread < 1e300:
-        return 1
-    return float(10 ** math.floor(math.log10(spread)))
 
 
 def origin(model: Model, values: list[float]) -> float:

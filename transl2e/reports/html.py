@@ -8,7 +8,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from transl2e.core.names import spell
+from transl2e.core.ranges import range_in_words
 from transl2e.reports.wording import number, share, visible
+from transl2e.schemas.models import Model
 
 LONGEST_NAME = 60
 
@@ -41,9 +44,11 @@ def _name(text: object) -> Markup:
     return Markup('<bdi title="{}">{}</bdi>').format(whole, short)
 
 
-def _phrase(wording: str, response: str, positive: str | None) -> Markup:
+def _phrase(wording: str, response: str, model: Model) -> Markup:
     """One of a family's phrases, about a `response` that is already markup."""
-    return Markup(wording).format(response=response, positive=_name(positive))
+    return Markup(wording).format(
+        response=response, positive=_name(model.positive), negative=_name(model.negative)
+    )
 
 
 def _counted(count: int, noun: str) -> str:
@@ -66,6 +71,8 @@ ENVIRONMENT = Environment(
 ENVIRONMENT.filters |= {
     "name": _name,
     "phrase": _phrase,
+    "spelt": spell,
+    "range_in_words": range_in_words,
     "number": number,
     "share": share,
     "counted": _counted,

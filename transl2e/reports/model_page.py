@@ -1,17 +1,23 @@
 """Works out what a model's report shows. The templates put it into words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from transl2e.design.columns.encoding import Encoding
 from transl2e.design.response import INVERSES
 from transl2e.models import views
 from transl2e.models.calibration import calibration
+from transl2e.models.outliers import outliers_of, place_of
 from transl2e.models.packing import Sections
-from transl2e.reports import curves, plots, sketches, verdict
+from transl2e.models.trimming import trimmed_pair
+from transl2e.reports import curves, plots, sketches, timeline, verdict
 from transl2e.reports.cohorts import population
-from transl2e.reports.columns import Scale, describe, family_of
+from transl2e.reports.columns import Scale, by_class, describe, family_of, is_straight, title_of
+from transl2e.reports.forest import forest
 from transl2e.reports.html import render
 from transl2e.schemas.models import (
     Diagnostics,
@@ -24,7 +30,6 @@ from transl2e.schemas.models import (
 )
 
 MOST_COLUMNS = 200
-MOST_CATEGORIES = 40
 MOST_COEFFICIENTS = 1000
 MOST_OUTLIERS = 200
 _FEWEST_TO_PLOT = 20
@@ -38,20 +43,15 @@ class Coefficient:
     final: float
 
 
-@dataclass(frozen=True)
-class Outlier:
-    """In the response's own units."""
-
-    row: int
-    observed: float
-    fitted: float
-    residual: float
-
-
-def report_of(summary: ModelSummary, sections: Sections) -> str:
-    model, effects = views.model_of(summary, sections), views.effects_of(sections, 0.95)
+def report_of(summary: ModelSummary, sections: Sections, references: Sequence[str] = ()) -> str:
+    model, effects = views.model_of(summary, sections), views.effects_of(sections, 0.95, references)
+    if model.summaries:
+        encoding = Encoding.from_json(sections["predictor"]["encoding"])
+        model.interactions = [trimmed_pair(each, encoding) for each in model.interactions]
     with np.errstate(over="ignore", invalid="ignore"):
-        every = population(sections, model, effects) if "cohorts" in sections else None
+        every = (
+            population(sections, *by_class(model, effects)[0]) if "cohorts" in sections else None
+        )
     return render_model(
         model,
         views.selection_of(sections),
@@ -70,6 +70,8 @@ def render_model(
     quality: Quality | None,
     every: dict[str, Any] | None = None,
 ) -> str:
+    form, sums = verdict.form(model, effects), by_class(model, effects)
+    model, effects = sums[0]
     sources = sorted(selection.sources, key=lambda each: -(each.contribution or 0))
     rank = {source.name: position for position, source in enumerate(sources)}
     detections = sorted(
@@ -81,17 +83,24 @@ def render_model(
         return render(
             "model.html",
             model=model,
+            place_of=place_of,
+            titled=partial(title_of, model),
             family=family_of(model),
             target=selection.target,
             sources=sources,
+            summarised=verdict.sent_a_summary(model, selection),
             uses_sources=verdict.uses_sources(model.method),
             borrowing=verdict.borrowing(model, selection, quality),
             quality=quality,
             notices=model.warnings,
             accuracy=quality and verdict.accuracy(model, quality, every=every is not None),
             every=every,
-            form=verdict.form(model, effects),
-            how_to_measure=verdict.how_to_measure(model, "options.validate (or --validate)"),
+            form=form,
+            later=[{"model": m, **_columns(m, e, diagnostics.ticks)} for m, e in sums[1:]],
+            **_risks(diagnostics, quality),
+            how_to_measure=verdict.how_to_measure(
+                model, selection, "options.validate (or --validate)"
+            ),
             densities={pair.name: sketches.densities(pair) for pair in diagnostics.densities},
             source_curves=[
                 (step, sketch) for step in detections if (sketch := sketches.validation(step))
@@ -102,6 +111,7 @@ def render_model(
                 if step.source is None and step.curve and len(step.curve.values) > 1
             ],
             **_columns(model, effects, diagnostics.ticks),
+            **_time(model, effects),
             **_coefficients(model, effects),
             **_rows(model, diagnostics, effects),
             calibration=_calibration(model, diagnostics, quality),
@@ -120,13 +130,23 @@ def _columns(model: Model, effects: Effects, ticks: dict[str, list[float]]) -> d
         "n_moving": len(moving),
         "n_constant": len(used) - len(moving),
         "n_unused": len(effects.columns) - len(used),
-        "categories": [column for column in moving if column.levels][:MOST_CATEGORIES],
+        "forest": forest(moving, scale),
         "shapes": [
             curves.curve(each.column, each.curve, model, ticks.get(each.column, []))
             for each in effects.columns
-            if each.curve and each.column != along
+            if each.curve and each.column != along and (model.along or not is_straight(each.curve))
         ],
         "grids": [curves.grid(pair, scale) for pair in model.interactions],
+    }
+
+
+def _time(model: Model, effects: Effects) -> dict[str, Any]:
+    if (time := effects.time) is None:
+        return {"trend": None, "seasons": []}
+    scale = Scale.of(model)
+    return {
+        "trend": timeline.trend(time, scale),
+        "seasons": [(each.name, timeline.season(each, time, scale)) for each in time.seasons],
     }
 
 
@@ -176,7 +196,9 @@ def _calibration(model: Model, diagnostics: Diagnostics, quality: Quality | None
     """Of held-out rows if there were any, and otherwise of the fitted ones."""
     if quality and quality.calibration:
         groups = quality.calibration
-    elif not family_of(model).linear and diagnostics.rows:
+    elif diagnostics.measures and diagnostics.measures.calibration:
+        groups = diagnostics.measures.calibration
+    elif not family_of(model).linear and family_of(model).has_mean and diagnostics.rows:
         clean = ~np.array(diagnostics.outlier or np.zeros(len(diagnostics.rows)), np.bool_)
         clean |= not clean.any()
         groups = calibration(
@@ -185,8 +207,15 @@ def _calibration(model: Model, diagnostics: Diagnostics, quality: Quality | None
     else:
         return None
     predicted, observed, rows = np.transpose([(g.predicted, g.observed, g.n_rows) for g in groups])
-    variance = family_of(model).variance(predicted).clip(0)
+    if not (family := family_of(model)).plain:
+        return plots.calibration(predicted, observed, 0 * predicted)
+    variance = family.variance(predicted).clip(0)
     return plots.calibration(predicted, observed, 2 * np.sqrt(variance / np.maximum(rows, 1)))
+
+
+def _risks(diagnostics: Diagnostics, quality: Quality | None) -> dict[str, Any]:
+    groups = measures.risk_groups if (measures := quality or diagnostics.measures) else None
+    return {"risk_groups": groups, "risk_plot": groups and plots.survival(groups)}
 
 
 def _rows(model: Model, diagnostics: Diagnostics, effects: Effects) -> dict[str, Any]:
@@ -198,11 +227,10 @@ def _rows(model: Model, diagnostics: Diagnostics, effects: Effects) -> dict[str,
     residual = np.nan_to_num(observed - fitted)
     outlier = np.array(diagnostics.outlier or np.zeros(len(observed)), np.bool_)
     clean, flagged = ~outlier, np.flatnonzero(outlier)
-    worst = flagged[np.argsort(-np.abs(residual[flagged]), kind="stable")][:MOST_OUTLIERS]
     # Remote outliers flatten everything else, which then needs a plot of its own.
     masks = [np.ones_like(outlier), *([clean] if len(flagged) and clean.any() else [])]
 
-    drawn = []
+    drawn, has_residuals = [], family_of(model).has_mean and not family_of(model).classes
     if model.along is not None and diagnostics.along is not None and family_of(model).linear:
         (curve,) = (c.curve for c in effects.columns if c.curve and c.column == model.along.column)
         x = np.array(diagnostics.along)
@@ -212,13 +240,13 @@ def _rows(model: Model, diagnostics: Diagnostics, effects: Effects) -> dict[str,
     actual, expected = np.nan_to_num(restore(observed)), np.nan_to_num(restore(fitted))
     miss = np.nan_to_num(actual - expected)
     return {
-        "outliers": [Outlier(diagnostics.rows[i], actual[i], expected[i], miss[i]) for i in worst],
+        "outliers": outliers_of(
+            diagnostics, model.response_transform, model.classes, slice(MOST_OUTLIERS)
+        ),
         "residual_plots": [
-            plots.residuals(fitted[v], residual[v], outlier[v])
-            for v in masks
-            if not family_of(model).classes
+            plots.residuals(fitted[v], residual[v], outlier[v]) for v in masks if has_residuals
         ],
-        "typical_residual": float(np.median(np.abs(miss[masks[-1]]))),
+        "typical_residual": float(np.median(np.abs(miss[masks[-1]]))) if has_residuals else None,
         "curve_plots": drawn,
         "thinned": max(len(flagged), clean.sum()) > plots.MOST_POINTS,
     }

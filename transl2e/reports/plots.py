@@ -10,12 +10,13 @@ from io import BytesIO
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from transl2e.core.arrays import Bools, Floats
-from transl2e.schemas.models import CurveBand, ValidationCurve
+from transl2e.schemas.models import CurveBand, RiskGroup, ValidationCurve
 
 # As in report.css. Outliers also differ in shape, for print and for colour-blind readers.
 BLUE, ORANGE, INK, GREY, RULE = "#1f6fb2", "#c8501a", "#1c2733", "#5c6875", "#e3e7ec"
@@ -42,12 +43,34 @@ def fitted_curve(curve: CurveBand, x: Floats, y: Floats, outlier: Bools) -> str:
     return _image(axes)
 
 
-def calibration(predicted: Floats, observed: Floats, reach: Floats) -> str:
-    """Groups of rows about the diagonal, with a band of the `reach` that chance has from it."""
+def calibration(predicted: Floats, observed: Floats, reach: Floats | None) -> str:
+    """Groups of rows about the diagonal, with a band of the `reach` that chance has from it.
+
+    With None, as for a quantity, the axes need not reach zero."""
     axes, x = _axes(), _safe(predicted)
-    axes.fill_between(x, (x - reach).clip(0), _safe(x + reach), color=BLUE, alpha=0.15, linewidth=0)
-    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8, linestyle="--")
+    if reach is not None:
+        edges = (x - reach).clip(0), _safe(x + reach)
+        axes.fill_between(x, *edges, color=BLUE, alpha=0.15, linewidth=0)
+    start = x[0] if reach is None else 0
+    axes.axline((start, start), slope=1, color=GREY, linewidth=0.8, linestyle="--")
     axes.plot(x, _safe(observed), color=BLUE, linewidth=1, marker="o", markersize=5)
+    return _image(axes)
+
+
+def survival(groups: Sequence[RiskGroup]) -> str:
+    """The model's curve for each group as a line, and Kaplan and Meier's as dots."""
+    axes = _axes()
+    for group, shade in zip(groups, np.linspace(0, 1, len(groups)), strict=True):
+        colour = to_hex((1 - shade) * np.array(to_rgb(BLUE)) + shade * np.array(to_rgb(ORANGE)))
+        axes.plot(_safe([0, *group.times]), [1, *group.predicted], color=colour, linewidth=1.5)
+        axes.plot(
+            _safe(group.times[: len(group.observed)]),
+            group.observed,
+            "o",
+            color=colour,
+            markersize=3.5,
+        )
+    axes.set_ylim(0, 1.02)
     return _image(axes)
 
 

@@ -10,7 +10,9 @@ Item = TypeVar("Item")
 Text = Annotated[str, Field(max_length=10_000)]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
 """Text that is safe in a column of either database: Postgres cannot store a NUL."""
-Value = Text | StrictBool | Annotated[StrictInt, Field(ge=-(2**63), lt=2**63)] | float
+Tags = Annotated[list[Name], Field(max_length=50)]
+Integer = Annotated[StrictInt, Field(ge=-(2**63), lt=2**63)]
+Value = Text | StrictBool | Integer | float
 Transform = Literal["none", "log", "log1p"]
 
 

@@ -1,12 +1,13 @@
 """How methods are compared, and their scores."""
 
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from transl2e.schemas.base import Answer, Notice, RequestModel
-from transl2e.schemas.fits import EXAMPLES, DataRequest
+from transl2e.schemas.fits import EITHER_SOURCE, EXAMPLES, DataRequest, SourceRequest, SummarySource
 from transl2e.schemas.recipe import Method
 
 _FROM_MSE: Any = None
@@ -33,9 +34,15 @@ class ComparisonRequest(Protocol, DataRequest):
         }
     )
 
+    # A summary is read only so that it can be refused by name.
+    sources: list[Annotated[SourceRequest | SkipJsonSchema[SummarySource], EITHER_SOURCE]] = Field(
+        default_factory=list
+    )
+
 
 class Score(Answer):
-    """Errors on held-out target rows, on the transformed scale."""
+    """Errors on held-out target rows, on the transformed scale. For times, grades and classes go
+    by `loss`: the other errors are those of what the calibration compares."""
 
     model_config = ConfigDict(json_schema_serialization_defaults_required=True)
 
@@ -46,7 +53,8 @@ class Score(Answer):
     split_mse: list[float] = Field(repr=False)
     loss: float = Field(
         _FROM_MSE,
-        description="What ranks the methods: the family's log loss or deviance, or else `mse`.",
+        description="What ranks the methods: the family's log loss, deviance or Brier score, or "
+        "else `mse`.",
     )
     loss_se: float = _FROM_MSE
     split_loss: list[float] = Field(_FROM_MSE, repr=False)
@@ -54,6 +62,8 @@ class Score(Answer):
     deviance: float | None = None
     brier: float | None = None
     auc: float | None = Field(None, description="The mean over the splits.")
+    concordance: float | None = None
+    accuracy: float | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -90,6 +100,10 @@ class ComparisonDetails(Answer):
     n_test: int = Field(description="How many of them a split holds out, on average.")
     methods: list[MethodScore]
     baseline: Score = Field(description="Predicting the mean of the target's training rows.")
+    alone: MethodScore | None = Field(
+        None,
+        description="`auto` without the other cohorts, for a family that no other method fits.",
+    )
     per_source: list[SourceScore] | None
     version: str
     warnings: list[Notice]

@@ -1,11 +1,11 @@
 """A queued fit or comparison, and what became of it."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from transl2e.schemas.base import Answer
+from transl2e.schemas.base import Answer, RequestModel
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -20,6 +20,21 @@ class JobError(Answer):
     detail: str
 
 
+class Callback(Answer):
+    url: str
+    status: Literal["pending", "delivered", "failed"] = Field(
+        description="`pending` until the job has ended and the receiver has answered with a 2xx."
+    )
+    attempts: int
+    error: str | None = Field(description="What went wrong with the last attempt.")
+
+
+class CallbackRequest(RequestModel):
+    callback_url: Annotated[str, Field(max_length=2000)] | None = Field(
+        None, description="Gets a signed POST when the job ends, whichever way."
+    )
+
+
 class Job(Answer):
     id: str
     kind: str = Field(description="`fit` or `comparison`.")
@@ -32,3 +47,7 @@ class Job(Answer):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    job_seconds: float | None = Field(
+        None, description="If it succeeded: from loading the data to storing the result."
+    )
+    callback: Callback | None = Field(None, description="If the request had a `callback_url`.")

@@ -1,12 +1,14 @@
 """What the model routes answer. Stored models hold these same shapes."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
 
+from transl2e.core.names import Value
 from transl2e.engine.registry import FAMILY_KINDS, GAUSSIAN
-from transl2e.schemas.base import Answer, Name, Notice, RequestModel, Transform, listed
+from transl2e.schemas.base import Answer, Name, Notice, RequestModel, Tags, Transform, listed
+from transl2e.schemas.summaries import SummariesUsed
 
 
 class ValidationCurve(Answer):
@@ -69,6 +71,23 @@ class LearnedScale(Answer):
     centre: float
 
 
+class Overview(Answer):
+    """What tells a model from others like it in a list."""
+
+    tables: list[str] = Field(description="The names of its datasets, if it was stored with them.")
+    dataset: str | None = Field(None, description="The id of the target's, or of the cohorts'.")
+    target: dict[str, Any] | None = Field(
+        None, description="The target's `where`. Null for a model of every cohort."
+    )
+    n_rows: int = Field(description="Those that it is for: the target's, or every cohort's.")
+    excluded: list[str] = Field(description="The request's `exclude`.")
+    positive: str | None
+    family: str | None = None
+    typical_error: float | None = Field(description="These three are those of its quality.")
+    loss: float | None
+    loss_baseline: float | None
+
+
 class ModelSummary(Answer):
     id: str
     name: str | None
@@ -82,6 +101,16 @@ class ModelSummary(Answer):
     fit_seconds: float
     version: str = Field(description="The release that fitted the model.")
     created_at: datetime
+    overview: Overview | None = Field(None, repr=False)
+    job_seconds: float | None = Field(
+        None,
+        description="Its whole job's time, where `fit_seconds` is the solver's. Null if an "
+        "estimator fitted it.",
+    )
+    tags: list[str] = Field(default_factory=list)
+    parent_id: str | None = Field(
+        None, description="The model that it is a refit of, which may have been deleted since."
+    )
 
 
 class ModelDetails(Answer):
@@ -91,10 +120,34 @@ class ModelDetails(Answer):
     features: list[str] = Field(
         repr=False, description="The columns that the model reads, in order."
     )
+    labels: dict[str, str] = Field(
+        default_factory=dict, repr=False, description="The variable labels of its columns."
+    )
+    tables: list[str] = Field(default_factory=list, description="The names of its datasets.")
     family: Annotated[str, listed(FAMILY_KINDS)] = GAUSSIAN
     positive: str | None = Field(None, description="The level whose probability is predicted.")
     negative: str | None = Field(None, description="The other level, if any row had it.")
-    exposure: str | None = Field(None, description="The column that a count is a multiple of.")
+    exposure: str | None = Field(
+        None, description="The column that a count or an amount is a multiple of."
+    )
+    event: str | None = Field(
+        None, description="The column that says whether a time ended with its event."
+    )
+    trials: str | None = Field(None, description="The column that successes are out of.")
+    time: str | None = Field(None, description="The column that its trend and seasons run along.")
+    summaries: SummariesUsed | None = Field(None, description="If sources sent those, and no rows.")
+    horizon: float | None = Field(
+        None, description="A survival prediction is the mean time up to this one."
+    )
+    follow_up: float | None = Field(None, description="The longest that a clean row was followed.")
+    classes: list[Value] | None = Field(
+        None, description="Grades from the lowest up, or classes with the reference first."
+    )
+    cuts: list[float] | None = Field(
+        None,
+        description="For each grade but the last: the log odds of it or a lower one are this, "
+        "less the terms' sum.",
+    )
     cohort_column: str | None = Field(
         None,
         description="In a model of every cohort, the column that names them. The intercept, "
@@ -116,9 +169,26 @@ class ModelDetails(Answer):
     warnings: list[Notice]
 
 
+class ClassTerms(Answer):
+    """The log odds of one class against the first of `classes`."""
+
+    outcome: Value
+    intercept: float
+    coefficients: dict[str, float]
+    along: FittedCurve | None
+    curves: list[FittedCurve]
+    interactions: list[Interaction]
+
+
 class Model(ModelDetails, ModelSummary):
     """A fitted model. Its coefficients are on the transformed scale, or that of its family:
-    log odds, or the log of a rate."""
+    log odds, or the log of a rate, an amount or a hazard."""
+
+    by_class: list[ClassTerms] = Field(
+        default_factory=list,
+        repr=False,
+        description="For `multinomial`, whose own intercept and terms are those of the first here.",
+    )
 
 
 class TargetSelection(Answer):
@@ -138,6 +208,7 @@ class SourceSelection(TargetSelection):
     hellinger: float | None
     transferable: bool
     trust: float | None
+    summary: bool = Field(False, description="It sent a summary, so it has no case weights.")
 
 
 class Selection(Answer):
@@ -162,15 +233,25 @@ class CohortSummary(Answer):
     loss_alone: float | None
 
 
-class Term(Answer):
-    name: str = Field(description="Its key in the model's `coefficients`.")
+class Estimate(Answer):
     estimate: float
     se: float | None
     lower: float | None
     upper: float | None
-    ratio: float | None = Field(None, description="The odds ratio, or the rate ratio.")
+    ratio: float | None = Field(None, description="The ratio of odds, rates, amounts or hazards.")
     ratio_lower: float | None = None
     ratio_upper: float | None = None
+
+
+class Term(Estimate):
+    name: str = Field(description="Its key in the model's `coefficients`.")
+
+
+class Contrast(Estimate):
+    """What `level` adds over `reference`, with the other columns as they are."""
+
+    level: str
+    reference: str
 
 
 class CurveBand(Answer):
@@ -187,6 +268,14 @@ class ColumnEffect(Answer):
     )
     terms: list[Term]
     curve: CurveBand | None = Field(repr=False)
+    contrasts: list[Contrast] = Field(
+        default_factory=list, description="For a category, or a column of two values."
+    )
+    step: float = Field(1, description="A round amount of a number, to give its effect for.")
+    outcome: Value | None = Field(
+        None, description="For `multinomial`: the class whose odds it moves."
+    )
+    against: Value | None = Field(None, description="The class that those odds are against.")
 
 
 class Remainder(Answer):
@@ -196,12 +285,35 @@ class Remainder(Answer):
     columns: list[str] = Field(description="Those that the trees read, the most used first.")
 
 
+class Season(Answer):
+    name: str = Field(description="`day`, `week` or `year`.")
+    length: float = Field(description="In the time's units.")
+    curve: CurveBand = Field(
+        description="Its knots run from 0 to 1: from midnight, Monday or 1 January."
+    )
+
+
+class TimeEffects(Answer):
+    """Dates are in days from 1970."""
+
+    column: str
+    dates: bool
+    first: float
+    last: float = Field(description="The trend goes on past this, for later rows.")
+    trend: CurveBand | None
+    seasons: list[Season]
+    shock: float = Field(
+        description="The standard deviation of what a new period adds to all its rows."
+    )
+
+
 class Effects(Answer):
     """Every column, the most important first. What a method cannot give is null."""
 
     level: float
     columns: list[ColumnEffect]
     remainder: Remainder | None = None
+    time: TimeEffects | None = Field(None, description="For several classes, the second's.")
 
 
 class CalibrationGroup(Answer):
@@ -212,9 +324,42 @@ class CalibrationGroup(Answer):
     n_rows: int
 
 
-class Quality(Answer):
-    """On held-out target rows: the mean squared error on the transformed scale, the log loss of a
-    yes or no, or the deviance of a count."""
+class RiskGroup(Answer):
+    """Rows of similar risk, and their chance of lasting past each of `times`."""
+
+    n_rows: int
+    times: list[float]
+    predicted: list[float]
+    observed: list[float] = Field(
+        description="Kaplan and Meier's, as far as the group was followed."
+    )
+
+
+class Measures(Answer):
+    """Those that a family has. The rest are null."""
+
+    calibration: list[CalibrationGroup] | None = Field(None, repr=False)
+    observed_over_expected: float | None = Field(
+        None, description="1 if the predictions add up to what came."
+    )
+    auc: float | None = Field(None, description="The chance that a yes is ranked above a no.")
+    calibration_slope: float | None = Field(
+        None, description="Under 1 if the probabilities are too extreme."
+    )
+    accuracy: float | None = Field(
+        None, description="How often the likeliest level is the true one."
+    )
+    concordance: float | None = Field(
+        None, description="How often the riskier of two rows has its event first."
+    )
+    risk_groups: list[RiskGroup] | None = Field(
+        None, repr=False, description="From the lowest risk up."
+    )
+
+
+class Quality(Measures):
+    """On held-out target rows: the mean squared error on the transformed scale, the log loss of
+    classes or grades, the Brier score of survival, or the deviance of any other family."""
 
     loss: float = Field(description="With the sources.")
     loss_alone: float = Field(description="Of the same method on the target alone.")
@@ -222,7 +367,10 @@ class Quality(Answer):
     gain: float = Field(description="`loss_alone` less `loss`.")
     gain_se: float
     verdict: Literal["helped", "unclear", "hurt"]
-    typical_error: float = Field(description="The median absolute error, in the response's units.")
+    typical_error: float = Field(
+        description="The median absolute error, in the response's units. For times, grades and "
+        "classes it is that of the chance in `calibration`."
+    )
     n_rows: int = Field(description="The rows that were scored.")
     n_outliers: int = Field(description="The rows that were not, since both models missed wildly.")
     loss_all: float | None = Field(
@@ -231,7 +379,6 @@ class Quality(Answer):
     outlier_share: float | None = Field(
         None, description="The wild rows' share of the response's total, in absolute values."
     )
-    calibration: list[CalibrationGroup] | None = Field(None, description="For a family.")
 
 
 class Weight(Answer):
@@ -241,6 +388,38 @@ class Weight(Answer):
     probability: float | None
     selected: bool
     outlier: bool | None
+
+
+class Outlier(Answer):
+    """A row that looks wrong. Its values are in the response's own units."""
+
+    row: int = Field(description="The 0-based position of the row in its dataset.")
+    file_row: int | None = Field(description="Its number where a spreadsheet shows the file.")
+    id: str | None = Field(description="Its cell in the table's id column, if there is one.")
+    observed: float
+    fitted: float
+    residual: float
+    observed_class: Value | None = Field(
+        None, description="If the numbers are places among `classes`."
+    )
+    fitted_class: Value | None = None
+
+
+class ModelChange(RequestModel):
+    """A field that is left out stays as it is."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"name": "north, corrected"}, {"tags": ["weekly"]}]}
+    )
+
+    name: Name | None = None
+    tags: Tags = Field(default_factory=list, description="In place of those that it has.")
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError("give `name` or `tags`")
+        return self
 
 
 class PredictRequest(BaseModel):
@@ -266,9 +445,13 @@ class Group(Answer):
 
 class Prediction(Answer):
     model_id: str
-    predictions: list[float]
-    lower: list[float] | None
-    upper: list[float] | None
+    predictions: list[float] | list[str] = Field(
+        description="Text only for grades or classes that are words."
+    )
+    lower: list[float] | list[str] | None = Field(
+        description="For `multinomial`, these two bound the predicted class's probability."
+    )
+    upper: list[float] | list[str] | None
     warnings: list[Notice]
     base: float | None = Field(None, description="With `explain`: the mean prediction in training.")
     contributions: list[dict[str, float]] | None = Field(
@@ -280,6 +463,21 @@ class Prediction(Answer):
     flags: list[list[str]] | None = Field(
         None, description="With `flags`: for each row, the codes of the warnings that concern it."
     )
+    classes: list[float] | list[str] | None = Field(
+        None, description="For `ordinal` and `multinomial`."
+    )
+    probabilities: list[list[float]] | None = Field(
+        None, description="For each row, one for each of `classes`."
+    )
+    horizon: float | None = Field(
+        None, description="For `survival`: a prediction is the mean time up to this one."
+    )
+    times: list[float] | None = None
+    survival: list[list[float]] | None = Field(
+        None, description="For each row, its chance of lasting past each of `times`."
+    )
+    survival_lower: list[list[float]] | None = None
+    survival_upper: list[list[float]] | None = None
 
 
 class WeightDensities(Answer):
@@ -303,8 +501,14 @@ class Diagnostics(Answer):
     outlier: list[bool] | None
     along: list[float] | None
     densities: list[WeightDensities]
+    places: dict[int, tuple[int | None, str | None]] = Field(
+        default_factory=dict, description="By row, an outlier's number in its file, and its id."
+    )
     ticks: dict[str, list[float]] = Field(
         default_factory=dict, description="Evenly spaced quantiles of each column with a curve."
+    )
+    measures: Measures | None = Field(
+        None, description="Of the fitted rows, if predictions are not means."
     )
 
 

@@ -95,11 +95,33 @@ class Recipe(RequestModel):
     )
     positive: Value | None = Field(
         None,
-        description="For a yes or no: the level whose probability is predicted. By default 1, true "
-        "or yes.",
+        description="For a yes or no: the level whose probability is predicted. For `event`: the "
+        "value that means it was seen. By default 1, true or yes.",
     )
     exposure: Annotated[Text | None, ROLE] = Field(
-        None, description="For a count: a column of the time or size at risk."
+        None, description="For a count or an amount: a column of the time or size at risk."
+    )
+    event: Annotated[Text | None, ROLE] = Field(
+        None,
+        description="For `survival`: a yes/no column, which is no where follow-up ended first.",
+    )
+    trials: Annotated[Text | None, ROLE] = Field(
+        None, description="For `proportion`: a column of how many trials the successes are out of."
+    )
+    levels: list[Value] | None = Field(
+        None,
+        min_length=1,
+        max_length=100,
+        description="For `ordinal`: every grade, the lowest first. For `multinomial`: every class, "
+        "and first the one that the others are compared with, by default the commonest.",
+    )
+    weight: Annotated[Text | None, ROLE] = Field(
+        None, description="For `auto`: a column of sampling weights, to fit the population."
+    )
+    time: Annotated[Text | None, ROLE] = Field(
+        None,
+        description="A column of dates or numbered periods. `auto` gains a trend and seasons, and "
+        "is tested on later rows.",
     )
     unit: Annotated[Text | None, ROLE] = Field(
         None, description="A column, such as a patient's id, whose rows belong together."

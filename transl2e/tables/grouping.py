@@ -8,9 +8,9 @@ from transl2e.core.arrays import Bools, Ints
 from transl2e.core.names import Levels, Value, natural_key, spell
 from transl2e.core.notices import Notice
 from transl2e.tables.cells.dates import spell_date
+from transl2e.tables.levels import as_levels
 from transl2e.tables.spellings import Spellings, visible
 from transl2e.tables.table import Column, Table
-from transl2e.tables.variables import as_levels
 
 
 def _spellings(names: list[str], codes: Ints) -> Spellings:

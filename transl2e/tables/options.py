@@ -1,6 +1,7 @@
 """What a caller may say about a file, what the reader may spend on it, and what it found."""
 
 import codecs
+import sys
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
@@ -22,7 +23,9 @@ Percent = Literal["fraction", "points"]
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "space": " "}
 _NOT_CHARACTER_SETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
-_RowCount = Annotated[int, Field(ge=0, le=10_000)]
+_BYTES_A_CELL = 16
+_MOST_SKIPPED = 10_000
+_RowCount = Annotated[int, Field(ge=0, le=_MOST_SKIPPED)]
 
 
 class ReadOptions(BaseModel):
@@ -61,10 +64,18 @@ class ReadOptions(BaseModel):
         None, description="Whether the first column only labels the rows."
     )
     missing_value: list[str] = Field(
-        [], max_length=100, description="A further spelling of a missing cell, in any column."
+        [],
+        max_length=100,
+        description="A further spelling of a missing cell: in any column, or as `NAME:VALUE` in "
+        "one.",
     )
     column_type: list[str] = Field(
         [], description="`NAME:TYPE`, where the type is `number`, `text`, `boolean` or `date`."
+    )
+    row_numbers: Literal["position", "file"] | None = Field(
+        None,
+        description="Whether messages give a row's `position` from 0, which is the default, or its "
+        "number in the `file` and its id.",
     )
 
     @field_validator("encoding")
@@ -127,6 +138,8 @@ class Limits:
     max_rows: int = 10_000_000
     max_columns: int = 20_000
     max_json_depth: int = 32
+    file_bytes: int = 0
+    """The size of the file that is being decoded."""
 
     def check_bytes(self, size: int, what: str = "The file, once decompressed,") -> None:
         if size > self.max_bytes:
@@ -135,6 +148,15 @@ class Limits:
                 f"{what} is over the limit of {self.max_bytes:,} bytes. Split it, or raise "
                 "TRANSL2E_MAX_UPLOAD_BYTES.",
             )
+
+    def check_decoded(self, size: int) -> None:
+        """A file may hold a cell in a byte. Only one that leaves cells out can be a bomb."""
+        if size > _BYTES_A_CELL * self.file_bytes:
+            self.check_bytes(size, "The table, once its cells are decoded,")
+
+    def check_lines(self, lines: int) -> None:
+        """Before the rows are counted. Titles, blank lines and breaks in cells are no rows."""
+        self.check_shape((lines - 2 * _MOST_SKIPPED) // 2, 1)
 
     def check_shape(self, n_rows: int, n_columns: int) -> None:
         if n_rows > self.max_rows:
@@ -151,3 +173,7 @@ class Limits:
             )
         # A cell costs a byte even in the sparsest CSV; formats that leave cells out get no more.
         self.check_bytes(n_rows * n_columns, f"A table of {n_rows:,} by {n_columns:,} cells")
+
+
+NO_LIMITS = Limits(max_bytes=sys.maxsize, max_rows=sys.maxsize, max_columns=sys.maxsize)
+"""Limits guard a service against its callers. In-process, the caller is on their own."""

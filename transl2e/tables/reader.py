@@ -7,29 +7,26 @@ from typing import Any, TypedDict, Unpack
 
 from transl2e.core.names import ColumnType, quote, quote_all
 from transl2e.core.notices import Notice
-from transl2e.core.problems import Invalid
+from transl2e.core.problems import Invalid, Problem
 from transl2e.tables.builder import Reading, Request
 from transl2e.tables.formats.columnar import read_columnar
 from transl2e.tables.formats.decoded import Decoded
 from transl2e.tables.formats.decoder import decode
 from transl2e.tables.formats.detection import detect, refuse_other_formats, unsupported
-from transl2e.tables.formats.json.records import (
-    from_columns,
-    from_documents,
-    from_rows,
-    parse_documents,
-)
+from transl2e.tables.formats.json.parsing import Parsed, parse
+from transl2e.tables.formats.json.records import from_columns, from_rows, read_grid
 from transl2e.tables.formats.text.charsets import to_utf8
 from transl2e.tables.formats.text.delimited import read_delimited
 from transl2e.tables.options import Detected, Limits, ReadOptions
 from transl2e.tables.registry import COMPRESSIONS, FORMATS
+from transl2e.tables.written import Workbook
 
 __all__ = [
     "Expected",
     "How",
     "Reading",
     "read_columns",
-    "read_documents",
+    "read_parsed",
     "read_rows",
     "read_table",
 ]
@@ -48,6 +45,7 @@ class How(TypedDict, total=False):
     options: ReadOptions
     limits: Limits
     expected: Expected
+    keep: bool
 
 
 def read_table(data: bytes, **how: Unpack[How]) -> Reading:
@@ -55,6 +53,15 @@ def read_table(data: bytes, **how: Unpack[How]) -> Reading:
     request = Request(**how)
     request.limits.check_bytes(len(data), "The file")
     detected = Detected(format=request.options.format or "csv")
+    try:
+        return _read_file(data, request, detected)
+    except Problem as problem:
+        if detected.sheets:
+            problem.facts |= {"sheet": detected.sheet, "sheets": detected.sheets}
+        raise
+
+
+def _read_file(data: bytes, request: Request, detected: Detected) -> Reading:
     warnings: list[Notice] = []
     layers = 0
     while (kind := detect(data)) is not None and kind in COMPRESSIONS:
@@ -63,7 +70,7 @@ def read_table(data: bytes, **how: Unpack[How]) -> Reading:
         inner = decode(kind, data, request.options, request.limits)
         detected.compression = detected.compression or kind
         warnings += _note_sheet(inner, request, detected)
-        data, request = inner.payload, _with(request, sheet=inner.inner_sheet)
+        data, request = inner.payload[0], _with(request, sheet=inner.inner_sheet)
 
     given = request.options.format
     if given in FORMATS:
@@ -74,12 +81,20 @@ def read_table(data: bytes, **how: Unpack[How]) -> Reading:
     elif given or kind is None:
         return _read_text(data, request, detected).warned(warnings)
     assert kind is not None
+    request = replace(request, limits=replace(request.limits, file_bytes=len(data)))
     decoded = decode(kind, data, request.options, request.limits)
     detected.format = kind
     warnings += _note_sheet(decoded, request, detected)
     if decoded.shape == "columns":
         return read_columnar(decoded, request, detected).warned(warnings)
-    return read_delimited(decoded.payload, _with(request, delimiter=","), detected).warned(warnings)
+    if not (text := decoded.payload[0]):
+        message = f"The sheet {quote(decoded.sheet or '')} is empty. Send one that holds a table."
+        raise Invalid("empty_table", message)
+    reading = read_delimited(text, _with(request, delimiter=","), detected)
+    if reading.written:
+        book = Workbook(kind, data, decoded.position)
+        reading = replace(reading, written=replace(reading.written, workbook=book))
+    return reading.warned(warnings)
 
 
 def _with(request: Request, **options: str | None) -> Request:
@@ -94,6 +109,7 @@ def _note_sheet(decoded: Decoded, request: Request, detected: Detected) -> list[
     if detected.sheets is not None and len(detected.sheets) > 1:
         # This file is one of an archive's several, so its name is part of each table's.
         sheet, sheets = f"{detected.sheet}/{sheet}", [f"{detected.sheet}/{s}" for s in sheets]
+        detected.sheets = [*detected.sheets, *sheets * (len(sheets) > 1)]
     else:
         detected.sheets = sheets
     detected.sheet = sheet
@@ -108,27 +124,32 @@ def _read_text(data: bytes, request: Request, detected: Detected) -> Reading:
     options, limits = request.options, request.limits
     refuse_other_formats(data)
     data, detected.encoding, warnings = to_utf8(data, options.encoding)
-    limits.check_bytes(len(data))
+    limits.check_bytes(len(data), "The file, as UTF-8,")
     if wrapper := _WRAPPED_JSON.match(data):
         data = data[wrapper.end() :].rstrip().removesuffix(b"```")
     if options.format in ("json", "jsonl") or (not options.format and _JSON.match(data)):
         detected.format = options.format or "json"
-        return from_documents(parse_documents(data, limits), request, detected).warned(warnings)
+        grid = parse(data, options, limits).table(options, limits)
+        return read_grid(grid, request, detected).warned(warnings)
     if options.format == "tsv" and options.delimiter is None:
         request = _with(request, delimiter="\t")
     return read_delimited(data, request, detected).warned(warnings)
 
 
-def read_rows(rows: Sequence[Any], **how: Unpack[How]) -> Reading:
-    """Read parsed JSON objects, one for each row."""
-    return from_rows(rows, Request(**how), Detected(format="json"))
+def read_rows(rows: Sequence[Any] | Parsed, **how: Unpack[How]) -> Reading:
+    """Read parsed JSON objects, one for each row, or the large request that holds them."""
+    if isinstance(rows, Parsed):
+        return read_parsed(rows, Detected(format="json"), **how)
+    request = Request(**how)
+    return read_grid(from_rows(rows, request.limits), request, Detected(format="json"))
 
 
 def read_columns(columns: Mapping[str, Sequence[Any]], **how: Unpack[How]) -> Reading:
     """Read lists of parsed JSON values, one for each column."""
-    return from_columns(columns, Request(**how), Detected(format="json"))
+    return read_grid(from_columns(columns), Request(**how), Detected(format="json"))
 
 
-def read_documents(documents: list[Any], **how: Unpack[How]) -> Reading:
+def read_parsed(parsed: Parsed, detected: Detected, **how: Unpack[How]) -> Reading:
     """Read a JSON or JSON Lines file that has been parsed already."""
-    return from_documents(documents, Request(**how), Detected(format="json", encoding="utf-8"))
+    request = Request(**how)
+    return read_grid(parsed.table(request.options, request.limits), request, detected)

@@ -21,7 +21,7 @@ class Kind:
         return bool(self.signature and re.match(self.signature, data, re.DOTALL))
 
 
-_XLS = rb"\xd0\xcf\x11\xe0.*?(?:W\0o\0r\0k\0b|B)\0o\0o\0k\0\0\0"
+_XLS = rb"\xd0\xcf\x11\xe0.*?(?i:B\0o\0o\0k)\0\0\0"
 _POR = rb"(?=.{0,200}SPSS PORT FILE).{200,480}SPSSPORT"
 _SAS = rb"\0{12}\xc2\xea\x81\x60"
 _RDS = rb"X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n(?:[0-9]{6}\r?\n){2}"

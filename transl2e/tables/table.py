@@ -10,6 +10,7 @@ import polars as pl
 from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.core.names import ColumnType, Names, quote, quote_all
 from transl2e.core.problems import Invalid
+from transl2e.tables.numbering import Numbering
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,13 @@ class Column:
     declared: bool = False
     """The type was given, and not guessed."""
     row_labels: bool = False
+    label: str | None = None
+    """What a statistical package's file says that it is."""
+    codes: tuple[float, ...] = ()
+    """The numbers that its upload said mean no value in this column."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "codes", tuple(self.codes))
 
 
 @dataclass(frozen=True)
@@ -47,9 +55,10 @@ class Table:
         columns: Sequence[Column],
         load: Callable[[str], Cells],
         top: "Table | None" = None,
+        numbering: Numbering | None = None,
     ) -> None:
         self.name = name
-        self.n_rows = n_rows
+        self.n_rows, self.numbering = n_rows, numbering
         self.columns = tuple(columns)
         self._load, self._top = load, top
         self._names = Names(column.name for column in columns)

@@ -7,33 +7,30 @@ from functools import cached_property
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
-from transl2e.core.names import ColumnType, Levels, quote, spell
+from transl2e.core.names import ColumnType, Levels, quote
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
-from transl2e.tables.cells.columns import boolean_column, date_column, number_column
+from transl2e.tables.cells.columns import (
+    are_clocks,
+    boolean_column,
+    clock_column,
+    date_column,
+    number_column,
+)
 from transl2e.tables.cells.invalid import describe_invalid
-from transl2e.tables.cells.lexicon import factorize, read_words
+from transl2e.tables.cells.lexicon import read_words
 from transl2e.tables.cells.remarks import Remarks
+from transl2e.tables.levels import Absent, as_levels, cells_of
 from transl2e.tables.options import ReadOptions
-from transl2e.tables.table import Cells, Column, Part, Table, TableRows, by_table
+from transl2e.tables.places import where
+from transl2e.tables.table import Column, Part, Table, TableRows, by_table
 
 _NUMERIC = ("number", "boolean")
 
 
-@dataclass(frozen=True)
-class _Absent(Column):
-    """A column that a source's table does not have, which is read as though it were blank."""
-
-
-def _cells(table: Table, column: Column) -> Cells:
-    if isinstance(column, _Absent):
-        return Cells(np.full(table.n_rows, np.nan))
-    return table.cells(column)
-
-
 def _as_numbers(table: Table, column: Column, kind: ColumnType) -> tuple[Floats, bool]:
     """A whole column as a `kind`, and whether any cell may be invalid."""
-    cells = _cells(table, column)
+    cells = cells_of(table, column)
     if cells.numbers is not None:
         alike = column.type == kind or (column.type, kind) == ("boolean", "number")
         if alike or column.missing == table.n_rows:
@@ -43,7 +40,9 @@ def _as_numbers(table: Table, column: Column, kind: ColumnType) -> tuple[Floats,
             return np.where(valid | np.isnan(cells.numbers), cells.numbers, np.inf), True
     assert cells.text is not None
     (words,) = read_words([cells.text], ReadOptions())
-    if kind == "number":
+    if kind == "number" and are_clocks(words, declared=True):
+        numbers = clock_column(column.name, words)[1].numbers
+    elif kind == "number":
         numbers = number_column(column.name, words, ".")[1].numbers
     elif kind == "boolean":
         numbers = boolean_column(column.name, words)[1].numbers
@@ -51,19 +50,6 @@ def _as_numbers(table: Table, column: Column, kind: ColumnType) -> tuple[Floats,
         numbers = date_column(column.name, words, None)[1].numbers
     assert numbers is not None
     return numbers, True
-
-
-def as_levels(table: Table, column: Column, rows: Ints | None = None) -> tuple[list[str], Ints]:
-    """The distinct spellings in `rows`, and each row's position among them: -1 if it is empty."""
-    cells = _cells(table, column)
-    if cells.text is not None:
-        distinct, codes = factorize(cells.text if rows is None else cells.text.gather(rows))
-        return distinct.to_list(), codes
-    assert cells.numbers is not None
-    numbers = cells.numbers if rows is None else cells.numbers[rows]
-    values, codes = np.unique(numbers, return_inverse=True)
-    names = [spell(value) for value in values[~np.isnan(values)].tolist()]
-    return names, np.where(np.isnan(numbers), -1, codes)
 
 
 @dataclass(frozen=True)
@@ -165,7 +151,7 @@ class Cohorts:
         places = []
         for pool in self.pools:
             column = pool.table.find(name, besides=self._taken)
-            places.append((pool, column or _Absent(name, "number", pool.table.n_rows)))
+            places.append((pool, column or Absent(name, "number", pool.table.n_rows)))
         return Variable(name, tuple(places))
 
     def variable(self, name: str) -> Variable:
@@ -225,7 +211,7 @@ def require_complete(parts: Sequence[Part], features: Sequence[str]) -> None:
             if missing[span].any():
                 raise Invalid(
                     "missing_value",
-                    f"Column {quote(variable.name)} of {part.table.label} has no value in row "
-                    f"{part.rows[missing[span].argmax()]}. Fill it in, or set `missing` to "
-                    "`impute` or `drop`.",
+                    f"Column {quote(variable.name)} of {part.table.label} has no value in "
+                    f"{where(part.table, int(part.rows[missing[span].argmax()]))}. Fill it in, or "
+                    "set `missing` to `impute` or `drop`.",
                 )

@@ -5,9 +5,9 @@ import { askForKey, currentKey } from "./key.js";
 const ROOT = new URL("../v1/", import.meta.url);
 
 export class Refusal extends Error {
-  constructor({ code, detail }, status = 0) {
+  constructor({ code, detail, sheet, sheets }, status = 0) {
     super(detail);
-    Object.assign(this, { code, status });
+    Object.assign(this, { code, status, sheet, sheets });
   }
 }
 

@@ -16,7 +16,7 @@ function cell(value, decimal) {
 /** A text file's own convention, or else that of the person's language. */
 export function decimalMark(detected) {
   if (!/^[ct]sv$/.test(detected?.format)) return (1.5).toLocaleString().includes(",") ? "," : ".";
-  return detected.decimal ?? (detected.delimiter === ";" ? "," : ".");
+  return detected.delimiter === ";" ? "," : (detected.decimal ?? ".");
 }
 
 export function csv(rows, decimal) {

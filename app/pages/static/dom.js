@@ -34,8 +34,8 @@ export const hint = (...text) => el("p", { class: "hint" }, text);
 
 export const heading = (level, ...text) => el(`h${level}`, { tabindex: -1 }, text);
 
-/** Gives a select its options, as [value, label], and keeps its choice if that is still there. */
-export function offer(select, options, chosen = select.value) {
+/** Gives a select its options, as [value, label], and selects `chosen` if that is among them. */
+export function offer(select, options, chosen) {
   fill(
     select,
     options.map(([value, label]) => el("option", { value }, label)),
@@ -52,6 +52,9 @@ export function field(label, control, help) {
   if (note) control.setAttribute("aria-describedby", note.id);
   return el("div", { class: "field" }, el("label", { for: control.id }, label), note, control);
 }
+
+export const tick = (box, label, help) =>
+  el("label", { class: "choice" }, box, el("span", {}, label, help && el("small", {}, help)));
 
 /** A part that opens, and is built only then: a table may have thousands of columns. */
 export function folded(summary, build) {
@@ -75,6 +78,11 @@ export function grid(label, heads, rows) {
 
 export const counted = (count, noun) =>
   `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+
+export const when = (time) =>
+  new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** Cuts out the middle, since long names mostly differ at their ends. */
 export function short(text, most = 60) {

@@ -1,7 +1,9 @@
 // Which columns the model may use.
 
-import { button, el, fill, hint, short } from "./dom.js";
+import { button, el, fill, hint, short, tick } from "./dom.js";
 import { problemBox } from "./notices.js";
+import { titled } from "./reading.js";
+import { chosenAs, recall, rememberAll } from "./store.js";
 
 export function featureChoice() {
   let boxes = [];
@@ -18,6 +20,7 @@ export function featureChoice() {
 
   function tickAll(checked) {
     for (const box of offered()) box.checked = checked;
+    rememberAll(offered().map((box) => [["use", box.value], checked]));
     recount();
   }
 
@@ -42,13 +45,14 @@ export function featureChoice() {
     node: el("div", {}, details, problem),
     problem,
     ask({ columns }) {
-      const out = new Set(unticked(boxes));
       boxes = columns.map(({ name }) =>
-        el("input", { type: "checkbox", value: name, checked: !out.has(name) }),
+        chosenAs(["use", name], el("input", { type: "checkbox", value: name })),
       );
-      const labelled = (box) =>
-        el("label", { class: "choice" }, box, el("bdi", {}, short(box.value)));
-      fill(list, boxes.map(labelled));
+      for (const box of boxes) box.checked = recall(["use", box.value]) ?? true;
+      fill(
+        list,
+        boxes.map((box, i) => tick(box, el("bdi", {}, short(titled(columns[i]))))),
+      );
     },
     /** Hides the columns that have another part to play. */
     reserve(names) {

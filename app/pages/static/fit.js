@@ -1,41 +1,67 @@
 // The way from a file to a queued fit.
 
-import { call, send } from "./api.js";
+import { call, Refusal, send } from "./api.js";
 import { el, fill, heading, hint } from "./dom.js";
 import { filePicker } from "./picker.js";
 import { questionForm } from "./question.js";
-import { readingOf, summaryOf } from "./reading.js";
+import { readingView, summaryOf } from "./reading.js";
+import { recall, remember } from "./store.js";
+
+const remove = (id) => send(`datasets/${id}`, { method: "DELETE" }).catch(() => {});
 
 export function fitView() {
-  let unused = null;
-  let lastJob = null;
-  let failure = null;
-  const reading = el("div");
-  const question = questionForm(submit);
-  const picker = filePicker(read, reading);
+  const result = el("div");
+  const question = questionForm(() => picker.settled(), submit);
+  const picker = filePicker({ scope: "table", read, result, failed, divert: question.divert });
+  const reading = readingView(picker);
 
-  /** Each reading is a stored dataset. One that no fit has used is not left behind by the next. */
-  function discard() {
-    if (unused) send(`datasets/${unused}`, { method: "DELETE" }).catch(() => {});
-    unused = null;
+  function failed() {
+    question.node.hidden = true;
+    remember(["table", "current"], null);
   }
 
-  async function read(file, query, signal) {
-    question.node.hidden = true;
-    discard();
-    const dataset = await call("datasets", { file, query, signal });
-    unused = dataset.id;
-    picker.offerSheets(dataset.detected);
+  async function present(dataset, signal) {
     const rows = await call(`datasets/${dataset.id}/rows`, { query: { limit: 5 }, signal });
-    fill(reading, readingOf(dataset, rows.items, picker.retype));
+    signal?.throwIfAborted();
+    reading.show(dataset, rows.items);
+    if (!result.hasChildNodes()) fill(result, reading.node);
     question.ask(dataset);
-    return summaryOf(dataset);
+    return { table: dataset, summary: summaryOf(dataset) };
+  }
+
+  /** Each reading is a stored dataset. One that no fit has used is not left behind by the next. */
+  async function read(file, query, signal) {
+    // Not aborted, since the service would store it all the same.
+    const dataset = await call("datasets", { file, query });
+    const stale = signal.aborted ? dataset.id : recall(["unused"]);
+    if (stale) remove(stale);
+    signal.throwIfAborted();
+    remember(["unused"], dataset.id);
+    remember(["table", "current"], { id: dataset.id, name: file.name });
+    return present(dataset, signal);
+  }
+
+  async function resume() {
+    const current = recall(["table", "current"]);
+    const dataset = current && (await call(`datasets/${current.id}`).catch(() => null));
+    if (dataset && !picker.used()) picker.resume(current.name, await present(dataset));
   }
 
   async function submit(request) {
-    lastJob = (await call("fits", { json: request })).id;
-    if (unused === (request.cohorts ?? request.target).dataset) unused = null;
-    location.hash = `#/jobs/${lastJob}`;
+    const { id } = await call("fits", { json: request });
+    remember(["unused"], null);
+    remember(["job"], id);
+    remember(["name of", id], request.name);
+    location.hash = `#/jobs/${id}`;
+  }
+
+  /** Says what became of the last fit, whether or not the person waited for it. */
+  async function catchUp() {
+    const id = recall(["job"]);
+    const job = id && (await call(`jobs/${id}`).catch(() => null));
+    if (!job?.finished_at || id !== recall(["job"]) || !node.isConnected) return;
+    remember(["job"], null);
+    if (job.error && !question.node.hidden) question.refused(new Refusal(job.error));
   }
 
   const node = el(
@@ -50,17 +76,12 @@ export function fitView() {
     question.node,
   );
 
+  let resumed = null;
   return {
     node,
     /** Whether the job that failed came from this form, which will then show why. */
-    takeBack(job, error) {
-      if (job !== lastJob || question.node.hidden) return false;
-      failure = error;
-      return true;
-    },
-    shown() {
-      if (failure) question.refused(failure);
-      failure = null;
-    },
+    takesBack: (job) => job === recall(["job"]) && !question.node.hidden,
+    withKey: picker.withKey,
+    shown: () => (resumed ??= resume().catch(() => {})).then(catchUp),
   };
 }

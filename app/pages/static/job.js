@@ -1,20 +1,19 @@
 // A fit's progress, until it ends.
 
 import { call, Refusal } from "./api.js";
-import { button, el, fill, heading, hint } from "./dom.js";
+import { button, el, fill, heading, hint, pause } from "./dom.js";
 import { complain, problemBox, statusLine } from "./notices.js";
 
 const STAGES = {
   queued: "Waiting for its turn…",
   starting: "Starting. The first model after an installation takes a minute longer…",
+  "compiling the solver, once": "Setting up. Only the first model after an installation needs this…",
   prepare: "Preparing the table…",
   validate: "Testing the model on rows that it has not seen…",
 };
 
-const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-
-/** `takeBack(id, error)` says whether the form that made the job will show its failure. */
-export function jobView(id, signal, takeBack) {
+/** `takesBack(id)` says whether the form that made the job will show its failure. */
+export function jobView(id, signal, takesBack) {
   const title = heading(1, "Making the model");
   const bar = el("progress", { max: 1, class: "wide", "aria-label": "Progress" });
   const [status, problem] = [statusLine(), problemBox()];
@@ -27,7 +26,7 @@ export function jobView(id, signal, takeBack) {
     "div",
     {},
     bar,
-    hint("You may leave this page. The model will be among the stored models when it is done."),
+    hint("You may leave this page. The stored models will list the model, or say why there is none."),
     cancel,
   );
 
@@ -41,10 +40,9 @@ export function jobView(id, signal, takeBack) {
     if (job.model_id) return location.replace(`#/models/${job.model_id}`);
     if (job.status === "cancelled") return stop("Cancelled: no model was made");
     if (!job.error) return stop("This job made no model");
-    const error = new Refusal(job.error);
-    if (takeBack(id, error)) return location.replace("#/");
+    if (takesBack(id)) return location.replace("#/");
     stop("The model could not be made");
-    complain(problem, error);
+    complain(problem, new Refusal(job.error));
   }
 
   async function follow() {

@@ -1,24 +1,15 @@
 // The API key: asked for when the service wants one, and kept for this tab alone.
 
-const SLOT = `transl2e-key ${location.pathname}`;
+import { forgetAll, recall, remember } from "./store.js";
+
 const dialog = document.getElementById("key-dialog");
 const input = document.getElementById("key");
-const forget = document.getElementById("forget-key");
+const [enter, forget] = ["enter-key", "forget-key"].map((id) => document.getElementById(id));
 
-/** A browser that blocks site data throws, and the key then lasts until the page is left. */
-function stored(use) {
-  try {
-    return use(sessionStorage);
-  } catch {
-    return null;
-  }
-}
-
-let key = stored((storage) => storage.getItem(SLOT));
 let asking = null;
-forget.hidden = !key;
 
-export const currentKey = () => key;
+export const currentKey = () => recall(["key"]);
+forget.hidden = !currentKey();
 
 /** Whether a key was typed. Requests that are refused together share one question. */
 export function askForKey(complaint) {
@@ -27,6 +18,7 @@ export function askForKey(complaint) {
     dialog.returnValue = "";
     dialog.onclose = () => {
       asking = null;
+      enter.hidden = dialog.returnValue === "typed";
       resolve(dialog.returnValue === "typed");
     };
     dialog.showModal();
@@ -36,15 +28,18 @@ export function askForKey(complaint) {
 
 dialog.querySelector("form").addEventListener("submit", (event) => {
   event.preventDefault();
-  key = input.value.trim();
+  remember(["key"], input.value.trim());
   input.value = "";
-  stored((storage) => storage.setItem(SLOT, key));
   forget.hidden = false;
   dialog.close("typed");
 });
 
+/** For a key that is typed after the question was waved away. */
+export const onLateKey = (then) =>
+  enter.addEventListener("click", async () => (await askForKey("")) && then());
+
 forget.addEventListener("click", () => {
-  stored((storage) => storage.removeItem(SLOT));
+  forgetAll();
   // Which also clears whatever the key had brought onto the screen.
   location.reload();
 });

@@ -1,23 +1,16 @@
-// The stored models.
+// The stored models, and the fits that have not become one.
 
-import { call } from "./api.js";
-import { button, el, fill, heading, hint, short } from "./dom.js";
+import { call, latest } from "./api.js";
+import { button, el, field, fill, heading, hint, pause, short, when } from "./dom.js";
 import { complain, problemBox } from "./notices.js";
+import { factsOf, manage, titleOf } from "./overview.js";
+import { recall, remember } from "./store.js";
+import { plainly } from "./wording.js";
 
 const PAGE = 50;
+const WEEK = 7 * 24 * 3600 * 1000;
 
-const when = (time) =>
-  new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-
-export const titleOf = (model) => model.name ?? `A model of ${model.response}`;
-
-export function factsOf(model) {
-  const made = when(model.created_at);
-  const aliases = model.aliases.length ? ` · known as ${model.aliases.join(", ")}` : "";
-  return ["Predicts ", el("bdi", {}, short(model.response)), ` · made ${made}${aliases}`];
-}
-
-function entry(model) {
+function entry(model, admin) {
   const title = short(titleOf(model), 100);
   const link = (label, part) =>
     el(
@@ -25,61 +18,91 @@ function entry(model) {
       { class: "button", href: `#/models/${model.id}${part}`, "aria-label": `${label}: ${title}` },
       label,
     );
-  return el(
+  const own = admin && manage(model, (next) => (next ? node.replaceWith(entry(next, admin)) : node.remove()));
+  const node = el(
     "li",
     {},
-    el("div", {}, el("strong", {}, title), hint(factsOf(model))),
-    el("p", { class: "actions" }, link("Report", ""), link("Predict", "/predict")),
+    el("div", {}, el("strong", {}, title), factsOf(model)),
+    el("p", { class: "actions" }, admin && link("Report", ""), link("Predict", "/predict"), own.buttons),
+    own.node,
   );
+  return node;
 }
 
-/** The way back to a fit that is under way. A key that may only predict sees no jobs. */
-async function unfinished(signal) {
-  const query = { kind: "fit", limit: PAGE };
-  const { items } = await call("jobs", { query, signal }).catch(() => ({ items: [] }));
-  return items
-    .filter((job) => !job.finished_at)
-    .map((job) => {
-      const link = el("a", { class: "button", href: `#/jobs/${job.id}` }, "See its progress");
-      const title = el("strong", {}, "A model is being made");
-      return el("li", {}, el("div", {}, title, hint(`Asked for ${when(job.created_at)}`)), link);
-    });
+function jobEntry(job) {
+  const name = recall(["name of", job.id]);
+  const state = job.error ? "could not be made" : "is being made";
+  function dismiss() {
+    remember(["seen", job.id], true);
+    node.remove();
+  }
+  const node = el(
+    "li",
+    {},
+    el(
+      "div",
+      {},
+      el("strong", {}, name ? `“${short(name, 100)}” ${state}` : `A model ${state}`),
+      hint(`Asked for ${when(job.created_at)}`),
+      job.error && el("p", { class: "problem" }, plainly(job.error.detail)),
+    ),
+    job.error
+      ? button("Dismiss", dismiss)
+      : el("a", { class: "button", href: `#/jobs/${job.id}` }, "See its progress"),
+  );
+  return node;
 }
 
-export function modelsView(signal) {
-  const list = el("ul", { class: "models" });
-  const problem = problemBox();
+/** Keeps `list` up to date for as long as a fit is under way, and calls `made` when one ends. */
+async function followJobs(list, made, signal) {
+  const failed = (job) =>
+    job.error && Date.now() - Date.parse(job.finished_at) < WEEK && !recall(["seen", job.id]);
+  let [waiting, shown] = [[], ""];
+  do {
+    const query = { kind: "fit", limit: PAGE };
+    const jobs = await call("jobs", { query, signal }).catch(() => null);
+    if (jobs) {
+      if (jobs.items.some((job) => job.model_id && waiting.includes(job.id))) made();
+      const listed = jobs.items.filter((job) => !job.finished_at || failed(job));
+      waiting = listed.filter((job) => !job.finished_at).map((job) => job.id);
+      const now = listed.map((job) => `${job.id} ${job.finished_at}`).join();
+      if (now !== shown) fill(list, listed.map(jobEntry));
+      shown = now;
+    }
+    await pause(1000);
+  } while (waiting.length && !signal.aborted);
+}
+
+export function modelsView(signal, admin) {
+  const [jobs, list] = [el("ul", { class: "models" }), el("ul", { class: "models" })];
+  const [problem, none, nextLoad] = [problemBox(), el("p"), latest()];
+  const search = el("input", { type: "search", maxlength: 200, oninput: () => load(0) });
   const more = button("Show older models", async () => (await load())?.querySelector("a").focus());
-  const none = el(
-    "p",
-    { hidden: true },
-    "No model is stored yet. ",
-    el("a", { href: "#/" }, "Make one"),
-    ".",
-  );
   const seen = new Set();
-  let offset = 0;
   more.hidden = true;
 
   /** Adds the next models, and returns the first of them. */
-  async function load() {
+  async function load(offset = list.children.length) {
     try {
-      const query = { limit: PAGE, offset };
-      const { items, total } = await call("models", { query, signal });
-      offset = query.offset + items.length;
+      const query = { limit: PAGE, offset, search: search.value };
+      const { items, total } = await call("models", { query, signal: nextLoad() });
+      if (!offset) seen.clear(fill(list));
       // A model made meanwhile moves the others down the list.
-      const entries = items.filter(({ id }) => !seen.has(id) && seen.add(id)).map(entry);
-      list.append(...entries);
+      const entries = items.filter(({ id }) => !seen.has(id) && seen.add(id));
+      const nodes = entries.map((model) => entry(model, admin));
+      list.append(...nodes);
       fill(problem);
-      none.hidden = total > 0;
-      more.hidden = offset >= total;
-      return entries[0];
+      const nothing = ["No model is stored yet. ", admin && el("a", { href: "#/" }, "Make one.")];
+      fill(none, !total && (query.search.trim() ? "No model has those words." : nothing));
+      more.hidden = offset + items.length >= total;
+      return nodes[0];
     } catch (error) {
       complain(problem, error);
     }
   }
 
   load();
-  unfinished(signal).then((entries) => list.prepend(...entries));
-  return el("div", {}, heading(1, "Stored models"), list, none, problem, more);
+  if (admin) followJobs(jobs, () => load(0), signal);
+  const find = field("Search by name, column or file", search);
+  return el("div", {}, heading(1, "Stored models"), find, jobs, list, none, problem, more);
 }

@@ -1,10 +1,11 @@
-// The options that correct how a file is read.
+// The controls that correct how a file is read.
 
 import { el, field, offer } from "./dom.js";
+import { LABELS } from "./wording.js";
 
 const select = (...options) => offer(el("select"), [["", "Work it out"], ...options]);
 const count = () => el("input", { type: "number", min: 0, max: 10000 });
-const text = () => el("input", { type: "text", autocapitalize: "off" });
+const text = (placeholder) => el("input", { type: "text", autocapitalize: "off", placeholder });
 const yesNo = () => select(["true", "Yes"], ["false", "No"]);
 const ORDERS = [
   ["dmy", "Day first"],
@@ -13,49 +14,62 @@ const ORDERS = [
 ];
 const DELIMITERS = ["comma", "semicolon", "tab", "bar", "space"].map((name) => [name, name]);
 
-export function readingOptions(apply) {
-  // Typed by name, for a file whose first sheet is refused before its sheets can be listed.
-  const sheet = text();
-  const options = [
-    ["decimal", "Decimal mark", select([".", "Point: 1.5"], [",", "Comma: 1,5"])],
-    ["date_order", "Dates", select(...ORDERS)],
-    ["header", "Columns have names", yesNo()],
-    ["units_row", "Units under the names", yesNo()],
-    ["row_labels", "First column is labels", yesNo()],
-    ["skip_rows", "Lines above the names", count()],
-    ["skip_footer", "Rows to skip at the end", count()],
-    ["missing_value", "Also means “empty”", text()],
-    ["delimiter", "Between the cells", select(...DELIMITERS)],
-    ["encoding", "Character set", text()],
-    ["sheet", "Name of the sheet", sheet],
-  ];
-  // The service's messages call each option by the name that is shown under its label.
-  const fields = options.map(([name, label, control]) =>
-    field([label, " ", el("code", {}, name)], control),
-  );
+const NUMBERS = /^[+-]?[\d.]+(?:(?:,|\s+(?:and\s+|or\s+)?)[+-]?[\d.]+)+$/;
 
-  function onsubmit(event) {
+/** Several values, however a person parts them. In a file of decimal commas, 9,5 is one. */
+export function several(typed = "", decimal = ".") {
+  const numbers = (part) =>
+    part.split(/\s+(?:and\s+|or\s+)?/).flatMap((each) => {
+      const one = decimal === "," && /^[+-]?\d+,\d+$/.test(each);
+      return one ? each : each.split(",");
+    });
+  const parts = typed.split(/;|,\s/).map((each) => each.trim());
+  const values = [typed.trim(), ...parts, ...parts.filter((each) => NUMBERS.test(each)).flatMap(numbers)];
+  return [...new Set(values.filter(Boolean))];
+}
+
+/** `apply` gets the options whenever one changes, so that none is shown and not used. */
+export function readingOptions(apply) {
+  const controls = Object.entries({
+    decimal: select([".", "Point: 1.5"], [",", "Comma: 1,5"]),
+    percent: select(["fraction", "0.12"], ["points", "12"]),
+    date_order: select(...ORDERS),
+    header: yesNo(),
+    units_row: yesNo(),
+    row_labels: yesNo(),
+    skip_rows: count(),
+    skip_footer: count(),
+    missing_value: text("In any column, such as: -; n.k."),
+    delimiter: select(...DELIMITERS),
+    encoding: text(),
+  });
+
+  function changed(event) {
     event.preventDefault();
-    apply();
+    const given = controls.filter(([, control]) => control.value);
+    apply(Object.fromEntries(given.map(([name, control]) => [name, control.value])));
   }
 
-  const again = el("button", {}, "Read it again");
-  const form = el("form", { onsubmit }, el("div", { class: "options" }, fields), again);
+  const form = el(
+    "form",
+    { onsubmit: changed, onchange: changed },
+    el(
+      "div",
+      { class: "options" },
+      controls.map(([name, control]) => field(LABELS[name], control)),
+    ),
+    el("button", {}, "Read it again"),
+  );
   const node = el("details", {}, el("summary", {}, "Change how the file is read"), form);
 
   return {
     node,
-    sheet,
-    query() {
-      const given = options.filter(([, , control]) => control.value);
-      return Object.fromEntries(given.map(([name, , control]) => [name, control.value]));
-    },
-    reset() {
-      form.reset();
-      node.open = false;
+    show(options) {
+      for (const [name, control] of controls) control.value = options[name] ?? "";
+      node.open ||= Object.keys(options).length > 0;
     },
     openFor(message) {
-      node.open ||= options.some(([name]) => message.includes(`\`${name}\``));
+      node.open ||= controls.some(([name]) => new RegExp(`\`${name}\`|\\b${name}=`).test(message));
     },
   };
 }

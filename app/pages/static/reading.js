@@ -1,6 +1,6 @@
 // Shows how a file was read.
 
-import { button, counted, el, folded, grid, hint, offer, short } from "./dom.js";
+import { counted, el, fill, grid, hint, offer, short } from "./dom.js";
 import { warningList } from "./notices.js";
 
 const MOST_COLUMNS = 100;
@@ -32,36 +32,76 @@ export function summaryOf({ n_rows, columns, detected }) {
 
 export function shownCell(value) {
   if (typeof value === "boolean") return value ? "yes" : "no";
+  // A workbook's dates have no spelling of their own.
+  if (typeof value === "string") value = value.replace(/(?<=^\d{4}-\d\d-\d\d) 00:00:00$/, "");
   return typeof value === "string" ? short(value, 40) : value;
 }
 
+export const titled = ({ name, label }) => (label ? `${label} (${name})` : name);
+
 function firstRows(columns, rows) {
   const shown = columns.slice(0, MOST_COLUMNS);
-  const heads = shown.map(({ name, type }) => [short(name, 40), el("small", {}, TYPES[type])]);
+  const heads = shown.map((each) => [short(titled(each), 40), el("small", {}, TYPES[each.type])]);
   const cells = rows.map((row) => shown.map(({ name }) => shownCell(row[name])));
   const part = shown.length < columns.length ? `, in the first ${MOST_COLUMNS} columns` : "";
   const caption = hint(`The first ${counted(rows.length, "row")}${part}, as understood:`);
   return [caption, grid("The first rows", heads, cells)];
 }
 
-function typeList(columns, retype) {
-  const changes = new Map();
-  const rows = columns.map(({ name, type, missing }) => {
-    const onchange = (event) => changes.set(name, event.target.value);
-    const select = el("select", { "aria-label": `Type of ${name}`, onchange });
-    return [short(name, 40), offer(select, Object.entries(TYPES), type), missing];
-  });
-  return el(
-    "div",
-    {},
-    hint("Numbers that are only codes, such as ward 1, 2 and 3, should be text."),
-    grid("The columns", ["Column", "Type", "Empty cells"], rows),
-    button("Use these types", () => retype(changes)),
-  );
+/** Each change is used at once. The rows stay, so that typing and the keyboard's place do too. */
+function columnList(picker) {
+  const node = el("div");
+  let rows = new Map();
+
+  function controls(name) {
+    const change = (what) => (event) => picker.setColumn(what, name, event.target.value);
+    const type = el("select", { "aria-label": `Type of ${name}`, onchange: change("type") });
+    const codes = el("input", { "aria-label": `Codes for empty in ${name}`, onchange: change("empty") });
+    codes.value = picker.column("empty", name) ?? "";
+    return [offer(type, Object.entries(TYPES)), el("span"), codes];
+  }
+
+  function show(columns) {
+    const same = columns.length === rows.size && columns.every(({ name }) => rows.has(name));
+    if (!same) {
+      rows = new Map(columns.map(({ name }) => [name, controls(name)]));
+      fill(
+        node,
+        hint(
+          "Numbers that are only codes, such as ward 1, 2 and 3, should be text. If some values " +
+            "mean “no answer”, list them beside their column, as in 98; 99.",
+        ),
+        grid(
+          "The columns",
+          ["Column", "Type", "Empty cells", "Codes for empty"],
+          columns.map((each) => [short(titled(each), 40), ...rows.get(each.name)]),
+        ),
+      );
+    }
+    for (const { name, type, missing } of columns) {
+      const [select, count, codes] = rows.get(name);
+      select.value = picker.column("type", name) ?? type;
+      if (codes !== document.activeElement) codes.value = picker.column("empty", name) ?? "";
+      fill(count, missing);
+    }
+  }
+
+  return { node, show };
 }
 
-export const readingOf = ({ columns, warnings }, rows, retype) => [
-  warningList(warnings),
-  firstRows(columns, rows),
-  folded("See or change the columns' types", () => typeList(columns, retype)),
-];
+export function readingView(picker) {
+  let columns = [];
+  const [top, list] = [el("div"), columnList(picker)];
+  // A table may have thousands of columns, so the list is built only when it is opened.
+  const refresh = () => types.open && list.show(columns);
+  const summary = el("summary", {}, "See or change the columns' types");
+  const types = el("details", { ontoggle: refresh }, summary, list.node);
+  return {
+    node: el("div", {}, top, types),
+    show(dataset, rows) {
+      columns = dataset.columns;
+      fill(top, warningList(dataset.warnings), firstRows(columns, rows));
+      refresh();
+    },
+  };
+}

@@ -1,9 +1,10 @@
 // Shows a report in a frame. It is fetched here, because a frame's own request has no key.
 
 import { call, send } from "./api.js";
-import { el, field, fill, offer } from "./dom.js";
+import { el, field, fill, offer, visible, when } from "./dom.js";
 import { complain, problemBox, statusLine } from "./notices.js";
 import { valueOptions } from "./values.js";
+import { groupOf, plainly } from "./wording.js";
 
 const MOST_GROUPS = 10_000;
 
@@ -11,12 +12,38 @@ const MOST_GROUPS = 10_000;
 const rules = { createHTML: (html) => html };
 const markup = globalThis.trustedTypes?.createPolicy("report", rules) ?? rules;
 
-function adopt(frame, signal) {
-  const report = frame.contentDocument;
-  // They would otherwise be read against this page's address, and load it in the frame.
-  for (const link of report.querySelectorAll('a[href^="#"]')) {
-    link.href = `about:srcdoc${link.getAttribute("href")}`;
+/** Puts the report's own words, and not the names in it, in the page's terms and time zone. */
+function reword(report, group) {
+  for (const time of report.querySelectorAll("time")) fill(time, when(time.dateTime));
+  const texts = report.createTreeWalker(report.body, NodeFilter.SHOW_TEXT);
+  while (texts.nextNode()) {
+    const text = texts.currentNode;
+    if (text.parentElement.closest("bdi, code, td")) continue;
+    const plain = plainly(text.data, { group: group && visible(group) });
+    if (plain !== text.data) text.data = plain;
   }
+}
+
+/** Firefox does not scroll the page to a place in a frame. */
+function followLinks(frame) {
+  const report = frame.contentDocument;
+  for (const link of report.querySelectorAll('a[href^="#"]')) {
+    const place = report.getElementById(link.getAttribute("href").slice(1));
+    // It would otherwise be read against this page's address, and load that in the frame.
+    link.href = `about:srcdoc#${place.id}`;
+    link.addEventListener("click", (event) => {
+      event.preventDefault();
+      place.tabIndex = -1;
+      place.focus({ preventScroll: true });
+      scrollBy(0, frame.getBoundingClientRect().top + place.getBoundingClientRect().top);
+    });
+  }
+}
+
+function adopt(frame, group, signal) {
+  const report = frame.contentDocument;
+  reword(report, group);
+  followLinks(frame);
   // The page has the title already.
   for (const each of report.querySelectorAll("header .kind, header h1")) each.hidden = true;
   // As tall as its content, so that there is one scroll bar, also on a phone.
@@ -38,7 +65,7 @@ function drawn(model, cohort, signal) {
     const query = cohort ? { cohort } : {};
     const html = await (await send(`models/${model.id}/report`, { query, signal })).text();
     const frame = el("iframe", { title: "The model's report", sandbox: "allow-same-origin" });
-    frame.addEventListener("load", () => adopt(frame, signal));
+    frame.addEventListener("load", () => adopt(frame, cohort || groupOf(model), signal));
     frame.srcdoc = markup.createHTML(html);
     node.append(frame);
   }

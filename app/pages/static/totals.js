@@ -4,6 +4,7 @@ import { call, latest } from "./api.js";
 import { csv, decimalMark } from "./csv.js";
 import { button, counted, el, field, fill, folded, grid, hint, offer, save, short } from "./dom.js";
 import { complain, problemBox } from "./notices.js";
+import { toldApart } from "./numbers.js";
 import { columnOptions } from "./values.js";
 
 const SHOWN_GROUPS = 50;
@@ -12,7 +13,7 @@ const KINDS = [
   ["mean", "Mean"],
 ];
 
-export function totalsView(model, { file, query }, preview, rounded) {
+export function totalsView(model, { file, query }, preview) {
   function build() {
     const [output, problem, next] = [el("div"), problemBox(), latest()];
     const kind = offer(el("select", { onchange: load }), KINDS);
@@ -23,15 +24,15 @@ export function totalsView(model, { file, query }, preview, rounded) {
       const percent = `${Math.round(100 * query.level)}%`;
       const what = `${kind.selectedOptions[0].text} of ${model.response}`;
       const head = [by.value || "Group", "Rows", what, `Low (${percent})`, `High (${percent})`];
-      const rows = (number) =>
+      const rows = (numbers) =>
         groups.map((each) => [
           each.group ?? (by.value ? "(empty)" : "All"),
           each.n_rows,
-          ...[each.estimate, each.lower, each.upper].map(number),
+          ...numbers([each.estimate, each.lower, each.upper]),
         ]);
       const name = `${file.name.replace(/\.[^.]*$/, "")}-totals.csv`;
-      const download = () => save(csv([head, ...rows(Number)], decimalMark(preview.detected)), name);
-      const shown = rows(rounded)
+      const download = () => save(csv([head, ...rows((values) => values)], decimalMark(preview.detected)), name);
+      const shown = rows(toldApart)
         .slice(0, SHOWN_GROUPS)
         .map(([group, ...rest]) => [short(group), ...rest]);
       fill(
@@ -52,7 +53,7 @@ export function totalsView(model, { file, query }, preview, rounded) {
       for (const each of [problem, output]) fill(each);
       call(`models/${model.id}/predict`, { file, query: asked, signal }).then(
         show,
-        (error) => signal.aborted || complain(problem, error),
+        (error) => signal.aborted || complain(problem, error, { predicting: true }),
       );
     }
 

@@ -2,6 +2,7 @@
 
 import { call } from "./api.js";
 import { counted, short } from "./dom.js";
+import { titled } from "./reading.js";
 
 const MOST_VALUES = 2000;
 
@@ -17,7 +18,14 @@ export async function valuesOf(dataset, column, signal) {
   }
 }
 
+/** The value that was `chosen`, which a corrected file may spell in another case. */
+export const matching = (values, chosen) =>
+  (
+    values.find(({ value }) => value === chosen) ??
+    values.find(({ value }) => value.toLowerCase() === chosen?.toLowerCase())
+  )?.value;
+
 export const valueOptions = (values) =>
   values.map(({ value, n_rows }) => [value, `${short(value)} (${counted(n_rows, "row")})`]);
 
-export const columnOptions = (columns) => columns.map(({ name }) => [name, short(name)]);
+export const columnOptions = (columns) => columns.map((each) => [each.name, short(titled(each))]);

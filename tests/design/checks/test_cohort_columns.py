@@ -1,9 +1,11 @@
 """Columns that some cohorts have in other units, or do not have."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.farms import SEEDS, SLOPES, as_table, checked, excess, farms
+from tests.reference import shared_file
 from tests.tables import predicted
 
 
@@ -37,6 +39,14 @@ def test_a_lone_source_in_other_units():
         _, train, _ = farms(seed, sizes=(50, 140))
         train.loc[train.farm == "farm1", "heat"] *= 2.54
         assert "in source 'farm1', 'heat'" in checked(train).said("source_scale")
+
+
+def test_cohorts_of_every_size_are_not_in_other_units():
+    jobs = pd.read_csv(shared_file("cohorts/job_runtime.csv")).rename(columns={"cohort": "farm"})
+    jobs = jobs.sample(frac=1, random_state=0).groupby("farm").head(100)
+    for target in ("protocolI", "protocolJ"):
+        found = checked(jobs, target, family="ordinal", levels=["VF", "F", "M", "L"])
+        assert "source_scale" not in found.codes
 
 
 def test_other_units_do_not_bend_the_fit():

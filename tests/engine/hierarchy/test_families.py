@@ -225,5 +225,16 @@ def test_what_a_family_cannot_take_is_refused():
     made, _ = cohorts("poisson", 0)
     with pytest.raises(FitError, match="not binomial"):
         run(made, "binomial")
-    with pytest.raises(FitError, match="use auto"):
+    with pytest.raises(FitError, match="Use auto"):
         run(made, "poisson", "trans_l2e")
+
+
+def test_under_flipped_labels_slopes_keep_their_size_and_intervals_cover():
+    truth, sizes, covered = TRUTH[:5] * SIZES["binomial"], [], []
+    for seed in range(12):
+        result = run(cohorts("binomial", seed, bad=0.1)[0], "binomial")
+        lower, upper = result.uncertainty.bounds(result.coefficients, 0.95)
+        sizes.append(np.mean(result.coefficients[:5] / truth))
+        covered.append((lower[:5] < truth) & (truth < upper[:5]))
+    assert np.mean(sizes) == pytest.approx(1, abs=0.1)
+    assert np.mean(covered) > 0.9

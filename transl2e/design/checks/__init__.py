@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from transl2e.core.notices import Notice
-from transl2e.design.checks import lacking, missing, scale, wild
+from transl2e.design.checks import collinear, lacking, meaning, missing, scale, wild
 from transl2e.design.checks.draft import Draft
 
 CHECKS: tuple[Callable[[Draft], list[Notice]], ...] = (
@@ -13,6 +13,8 @@ CHECKS: tuple[Callable[[Draft], list[Notice]], ...] = (
     wild.check,
     lacking.check,
     missing.check,
+    meaning.check,
+    collinear.check,
 )
 """In order: the cells that one sets aside are missing cells to those that follow."""
 

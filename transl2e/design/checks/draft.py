@@ -148,13 +148,23 @@ class Draft:
             gaps = np.count_nonzero(self.gaps.get(name, False))
             if count := int(self.edges[-1] - gaps):
                 self.inputs[name] = replace(
-                    item, range=Range.of(low, float(item.fill), high, count)
+                    item,
+                    range=Range.of(low, float(item.fill), high, count),
+                    two_valued=low < high and self._all_at(name, low, high),
                 )
         encoding = Encoding(tuple(self.inputs.values()))
         if encoding.width > self._layout.width:
             for k in range(len(self.matrices)):
                 self.matrices[k] = self._widened(encoding, k)
         return encoding, self.matrices
+
+    def _all_at(self, name: str, low: float, high: float) -> bool:
+        """The top rows settle most columns."""
+        top = self.matrices[0][:8, self.outputs(name).start]
+        if name not in self.gaps and ((top > low) & (top < high)).any():
+            return False
+        values = self.values(name)
+        return not ((values > low) & (values < high)).any()
 
     def _widened(self, encoding: Encoding, k: int) -> Floats:
         narrow, wide = self.matrices[k], np.zeros((self.sizes[k], encoding.width), order="F")

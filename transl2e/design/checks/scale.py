@@ -100,11 +100,12 @@ def _find(
         return Group.of(values, np.isin(scores.cohort, sizes.cohorts[members]) & (values == values))
 
     found, freedom = [], min(freedom, _MOST_FREEDOM)
+    plain = np.ones(len(order), np.bool_)
     for members in (each for each in groups if each is not usual):
         step = np.abs(sizes.logs[members][:, None] - sizes.logs[usual]).min()
         error = math.sqrt(sum((sizes.errors[g] ** 2).mean() / len(g) for g in (members, usual)))
         surprise = freedom / 2 * math.log1p(step**2 / (among + error**2) / freedom)
-        if not surprise >= needed / 2:
+        if not surprise >= needed / 2 or step < np.ptp(np.quantile(sizes.logs[usual], [0.1, 0.9])):
             continue
         theirs, ours = group(members), group(usual)
         if not (words := _conversion(theirs, ours, error)):
@@ -112,8 +113,16 @@ def _find(
         bent = slope_evidence(scores, draft.outputs(name).start, values, theirs, ours)
         # Where the response says nothing, only values that hardly overlap can speak.
         if bent > -_CLEAR and surprise + bent >= needed and (bent > 2 or theirs.clear_of(ours)):
-            found.append((sizes.cohorts[members], sizes.cohorts[usual], words))
-    return found
+            found.append((members, words))
+            plain[members] = False
+    # Groups that no conversion explains show how widely cohorts can differ in earnest.
+    rest = sizes.logs[plain]
+    width = np.ptp(np.quantile(rest, [0.05, 0.95])) if len(rest) > _MOST_FREEDOM else 0
+    return [
+        (sizes.cohorts[members], sizes.cohorts[usual], words)
+        for members, words in found
+        if np.abs(sizes.logs[members][:, None] - rest).min() >= width
+    ]
 
 
 def _conversion(theirs: Group, ours: Group, error: float) -> str | None:

@@ -1,6 +1,7 @@
 """Wild cells: they lie beyond a gap, and the rest of their rows does not follow them there."""
 
 import math
+from bisect import insort
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +14,13 @@ from transl2e.design.checks.following import judge
 from transl2e.design.checks.scores import FEWEST_ROWS, Scores
 from transl2e.design.checks.tails import LEAST_SURPRISE, Gap, find_gaps, may_have_gaps
 from transl2e.design.columns.matrices import describe_value
+from transl2e.tables.places import aside, where
+from transl2e.tables.table import Table
 
 ODDS = 200
 """Against a false alarm in a fit, which the columns that come under suspicion share."""
 _CLEAR = math.log(20)
+_NEAR, _SHARES = 3, ((0, 1), (0, 100))
 _MOST_CODES, _MOST_SHOWN = 20, 5
 
 
@@ -71,7 +75,9 @@ def check(draft: Draft) -> list[Notice]:
         f"Wild values were taken for missing cells: {listed(findings)}. They lie beyond a gap, and "
         "their rows do not follow them. If they are real, set `wild_values` to `keep`."
     )
-    return [Notice("wild_values", message)]
+    named = (_first_rows(draft, rows).items() for rows, _ in [*found.values()][:_MOST_SHOWN])
+    asides = dict.fromkeys(aside(table, *own) for tables in named for table, own in tables)
+    return [Notice("wild_values", message + "".join(asides))]
 
 
 def _gaps(draft: Draft, name: str) -> list[Gap]:
@@ -102,9 +108,13 @@ def _is_wild(
         return False  # That is how some cohorts are.
     unread = every.unread(draft.take(rows[:1])[0][0], gap)
     verdict = judge(draft, scores, name, gap, rows, inside[draft.sampled], unread)
-    # Zero may also mean "none", which has an effect of its own.
-    means_none = gap.first == 0 and len(rows) > 2 and verdict.differs > 2 * needed
-    if verdict.in_full > _CLEAR or means_none:
+    # Zero may mean "none", and a value just off the range "all", each with an effect of its own.
+    j = draft.outputs(name).start
+    usual = gap.side * draft.sample[inside[draft.sampled], j]
+    near = not gap.coded and len(usual) > 0 and gap.first - usual.max() <= _NEAR * np.ptp(usual)
+    has_effect = (gap.first == 0 or near) and len(rows) > 2 and verdict.differs > 2 * needed
+    whole_share = tuple(draft.extremes[:, j]) in _SHARES and gap.first == draft.extremes[1, j]
+    if verdict.in_full > _CLEAR or has_effect or (whole_share and len(rows) >= FEWEST_ROWS):
         return False
     return gap.surprise + min(max(verdict.wild, -needed), needed - LEAST_SURPRISE) >= needed
 
@@ -116,20 +126,25 @@ def _mend(draft: Draft, name: str, rows: Ints, values: Floats) -> str:
     draft.blank(name, mask)
     distinct, counts = np.unique(values, return_counts=True)
     codes = (distinct[np.argsort(-counts, kind="stable")] + 0.0).tolist()
-    item = draft.inputs[name] = replace(draft.inputs[name], codes=tuple(codes[:_MOST_CODES]))
+    known = draft.inputs[name].codes
+    item = draft.inputs[name] = replace(draft.inputs[name], codes=(*known, *codes[:_MOST_CODES]))
     shown = [describe_value(item, code, digits=15) for code in codes[:_MOST_SHOWN]]
     more = f" and {len(codes) - len(shown):,} other values" * (len(codes) > len(shown))
     return f"{quote(name)} has {', '.join(shown)}{more} in {_where(draft, rows)}"
 
 
-def _where(draft: Draft, rows: Ints) -> str:
-    tables: dict[str, list[int]] = {}
+def _first_rows(draft: Draft, rows: Ints) -> dict[Table, list[int]]:
+    tables: dict[Table, list[int]] = {}
     first = rows[:_MOST_SHOWN]
     for row, k in zip(first.tolist(), draft.cohort_of(first).tolist(), strict=True):
-        part = draft.parts[k]
-        tables.setdefault(part.table.label, []).append(int(part.rows[row - draft.edges[k]]))
-    places = " and ".join(
-        f"row{'s' * (len(own) > 1)} {', '.join(map(str, sorted(own)))} of {label}"
-        for label, own in tables.items()
-    )
-    return places if len(rows) == len(first) else f"{len(rows):,} rows, among them {places}"
+        insort(
+            tables.setdefault(draft.parts[k].table, []),
+            int(draft.parts[k].rows[row - draft.edges[k]]),
+        )
+    return tables
+
+
+def _where(draft: Draft, rows: Ints) -> str:
+    tables = _first_rows(draft, rows)
+    places = " and ".join(f"{where(table, *own)} of {table.label}" for table, own in tables.items())
+    return places if len(rows) <= _MOST_SHOWN else f"{len(rows):,} rows, among them {places}"

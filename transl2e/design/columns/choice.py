@@ -7,20 +7,25 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from transl2e.core.arrays import Floats
-from transl2e.core.names import natural_key, quote, quote_all
+from transl2e.core.names import name_words, natural_key, quote, quote_all
 from transl2e.core.notices import Notice, gathered
 from transl2e.core.problems import Invalid
-from transl2e.design.columns.encoding import Encoding
 from transl2e.tables.table import Column, Part, TableRows
 from transl2e.tables.variables import Cohorts, Variable
 
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|#")
 _IDENTIFIER = re.compile(
     r"id .*|(.* )?([pu]?id|[gu]uid|identifier|key|code|index|idx|no|nr|number|#|fips|zip|mrn|ssn)"
     r"|order|row ?(num|names?)?|record|obs|observation|case|subject|patient|participant|sample"
     r"|serial|seqn?|(row|user|patient|subject|customer|geo)id|zipcode"
 )
 """Matches a name's words, in lower case."""
+_EITHER = re.compile(r".+ (index|no|nr|number|#)")
+"""A count or a score may be called so too."""
+_NUMBERED = re.compile(
+    r"(.* )?(row|record|patient|subject|participant|case|sample|serial|id|order|invoice|account|"
+    r"customer|client|student|employee|member|phone|ticket|reference|ref|chart|hospital|study|lot|"
+    r"batch|item|part|policy|claim|registration|security|card|file|line|entry) \S+"
+)
 _REASONS = {
     "row_label_column": "it labels the rows",
     "date_column": "it holds dates",
@@ -30,8 +35,6 @@ _REASONS = {
 }
 _REMEDY = "To use it all the same, name it in `features`, or fit `auto` with `missing` at `impute`"
 _MOST_NAMED, _FEWEST_RECORDED = 50, 30
-_LEAK_CORRELATION = 0.999
-_LEAK_ROWS = 2_000
 
 
 def named_features(parts: Sequence[Part], names: Sequence[str]) -> list[str]:
@@ -66,11 +69,13 @@ def choose_features(
     keep: Collection[str] = (),
     partial: bool = False,
     every: bool = False,
+    varied: Collection[str] = (),
 ) -> tuple[list[str], list[Notice]]:
     """The target's columns that can help, in an order that no file's layout affects.
 
     With `partial`, a column need not have been recorded in every source. With `every`, all the
     cohorts together are a target, and so is each one that is large enough to learn an effect from.
+    Those that are `varied` in a summary may be constant in the rows.
     """
     cohorts = Cohorts(parts)
     target, own = cohorts.target, cohorts.spans[:1]
@@ -90,7 +95,7 @@ def choose_features(
             flaw = "row_label_column", _REASONS["row_label_column"]
         else:
             flaw = _reason(cohorts.feature(column.name), cohorts, own, partial=partial)
-        if flaw is None:
+        if flaw is None or (flaw[0] == "constant_column" and column.name in varied):
             chosen.append(column.name)
         else:
             dropped.setdefault(flaw, []).append(column.name)
@@ -99,6 +104,20 @@ def choose_features(
         for (code, reason), names in sorted(dropped.items())
     )
     return sorted(chosen, key=natural_key), warnings
+
+
+def constant_numbers(parts: Sequence[Part], leave_out: Collection[str]) -> list[str]:
+    """The numbers and flags that were passed over only for being constant."""
+    cohorts = Cohorts(parts)
+    unwanted = {column.name for name in leave_out if (column := cohorts.target.find(name))}
+    others = (c for c in cohorts.target.columns if c.name not in unwanted and not c.row_labels)
+    return [
+        each.name
+        for each in map(cohorts.feature, (column.name for column in others))
+        if each.type in ("number", "boolean")
+        and not named_as_identifier(each)
+        and _flaw(each, cohorts, [slice(None)], partial=True) == "constant_column"
+    ]
 
 
 def _reason(
@@ -166,7 +185,11 @@ def _varies_early(pool: TableRows, column: Column) -> bool:
 
 
 def named_as_identifier(variable: Variable) -> bool:
-    return bool(_IDENTIFIER.fullmatch(" ".join(_WORD.findall(variable.name)).lower()))
+    words = name_words(variable.name)
+    if variable.type == "number" and _EITHER.fullmatch(words) and not _NUMBERED.fullmatch(words):
+        values = variable.numbers(checked=False)
+        return _dealt_out(values[np.isfinite(values)])
+    return bool(_IDENTIFIER.fullmatch(words))
 
 
 def _identifies(variable: Variable, values: Floats, cohorts: Cohorts) -> bool:
@@ -185,34 +208,13 @@ def _identifies(variable: Variable, values: Floats, cohorts: Cohorts) -> bool:
     return within >= 0.95 * len(values) or (codes.max() >= 50 and 4 * within >= len(values))
 
 
-def leak_warnings(
-    encoding: Encoding,
-    matrices: Sequence[Floats],
-    responses: Sequence[Sequence[Floats]],
-    response_name: str,
-) -> list[Notice]:
-    """Warn of each feature that is all but a copy of the response, on any of its scales."""
-    stride = -(-sum(len(x) for x in matrices) // _LEAK_ROWS) or 1
-    x = _unit_columns(np.concatenate([each[::stride] for each in matrices]))
-    if len(x) < 5:
-        return []
-    scales = [np.concatenate([y[::stride] for y in scale]) for scale in responses]
-    likeness = np.abs(np.einsum("ij,ik->jk", x, _unit_columns(np.column_stack(scales))))
-    return [
-        Notice(
-            "feature_equals_response",
-            f"The feature {quote(encoding.names[j])} all but equals the response "
-            f"{quote(response_name)}, up to its units. Exclude it unless it is known before the "
-            "response is.",
-        )
-        for j in np.flatnonzero(likeness.max(axis=1) >= _LEAK_CORRELATION).tolist()
-    ]
-
-
-def _unit_columns(x: Floats) -> Floats:
-    """Centred and of length one, or zero. The first division keeps squares from overflowing."""
-    if len(x):
-        x /= np.maximum(np.abs(x).max(axis=0), np.finfo(np.float64).tiny)
-        x -= x.mean(axis=0)
-        x /= np.maximum(np.sqrt(np.einsum("ij,ij->j", x, x)), 1e-12)
-    return x
+def _dealt_out(values: Floats) -> bool:
+    """Whether they look given and not measured: in order, or nearly all of a run, each as often."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < 2:
+        return False
+    steps = np.diff(values)
+    ordered = 10 * np.count_nonzero(steps < 0) < np.count_nonzero(steps)
+    return bool(
+        ordered or (np.mean(np.diff(distinct) == 1) > 0.9 and counts.var() < counts.mean() / 2)
+    )

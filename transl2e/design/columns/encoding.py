@@ -6,11 +6,14 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
+
 from transl2e.core.names import ColumnType, spell
+from transl2e.design.columns.clock import Clock
 from transl2e.design.columns.ranges import Range
 
-VERSION = 2
-"""Version 2 added the features that mark missing cells. An encoding without any is still 1."""
+VERSION = 3
+"""2 added the features that mark missing cells, and 3 the clock. Each takes the oldest it can."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,10 @@ class Input:
     marked: bool = False
     """That a cell is missing is a feature too."""
     marks: str | None = None
-    """In the input that stands for such a feature: the name of its column."""
+    """In an input that stands for such a feature, or for one of the clock's: the name of its
+    column."""
+    two_valued: bool = False
+    """A number that was always at one end of its range."""
 
     @property
     def column(self) -> str:
@@ -58,6 +64,19 @@ def _short_and_distinct(knots: tuple[float, ...]) -> list[str]:
 @dataclass(frozen=True)
 class Encoding:
     inputs: tuple[Input, ...]
+    clock: Clock | None = None
+
+    @cached_property
+    def timed(self) -> tuple[Input, ...]:
+        """The clock's features."""
+        if (clock := self.clock) is None:
+            return ()
+        taken, found = {item.name for item in (*self.inputs, *self.markers.values())}, []
+        for name, value in zip(clock.names, clock.features(np.array([clock.last])), strict=True):
+            while name in taken:
+                name += "'"
+            found.append(Input(name, "number", float(value[0]), marks=clock.column))
+        return tuple(found)
 
     @cached_property
     def markers(self) -> dict[str, Input]:
@@ -74,8 +93,8 @@ class Encoding:
 
     @cached_property
     def all_inputs(self) -> tuple[Input, ...]:
-        """In the order of their features: the columns, and then the markers."""
-        return (*self.inputs, *self.markers.values())
+        """In the order of their features: the columns, the markers, and the clock's."""
+        return (*self.inputs, *self.markers.values(), *self.timed)
 
     @cached_property
     def _ranges(self) -> dict[str, range]:
@@ -132,16 +151,26 @@ class Encoding:
             | ({"range": {k: [*v] for k, v in asdict(item.range).items()}} if item.range else {})
             for item in self.inputs
         ]
-        return {"version": VERSION if self.markers else 1, "inputs": inputs}
+        if self.clock:
+            return {"version": VERSION, "inputs": inputs, "clock": asdict(self.clock)}
+        return {"version": 2 if self.markers else 1, "inputs": inputs}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Encoding":
-        if stored["version"] not in (1, VERSION):
+        if stored["version"] not in range(1, VERSION + 1):
             raise ValueError(f"Encoding version {stored['version']} needs a newer TransL2E.")
-        return cls(tuple(map(_input_from_json, stored["inputs"])))
+        if clock := stored.get("clock"):
+            clock = Clock(
+                clock["column"],
+                clock["type"],
+                clock["first"],
+                clock["last"],
+                tuple(map(tuple, clock["seasons"])),
+            )
+        return cls(tuple(map(_input_from_json, stored["inputs"])), clock)
 
 
-_LISTS, _SWITCHES = ("levels", "knots", "codes"), ("any_spelling", "marked")
+_LISTS, _SWITCHES = ("levels", "knots", "codes"), ("any_spelling", "marked", "two_valued")
 
 
 def _input_from_json(item: Mapping[str, Any]) -> Input:

@@ -51,7 +51,9 @@ def learn_encoding(
         if variable.type == "text":
             inputs.append(_learn_levels(variable, warnings))
             continue
-        item = Input(variable.name, variable.type, 0.0)
+        # New rows are taken to have the codes for no value that the first table had.
+        codes = next((column.codes for _, column in variable.places), ())
+        item = Input(variable.name, variable.type, 0.0, codes=codes)
         if medians or variable.name == along:
             values = variable.numbers()
             present = values if variable.complete else values[~np.isnan(values)]
@@ -169,4 +171,8 @@ def encode(encoding: Encoding, parts: Sequence[Part]) -> tuple[list[Floats], dic
             gaps[item.name] = np.concatenate([missing[span] for span in cohorts.spans])
             for matrix, span in blocks if item.marked else ():
                 matrix[:, encoding.terms(item.name)[-1]] = missing[span]
+    if clock := encoding.clock:
+        features = clock.features(cohorts.feature(clock.column).numbers(clock.type))
+        for matrix, span in blocks:
+            matrix[:, -len(features) :] = np.transpose(features)[span]
     return matrices, gaps

@@ -5,34 +5,35 @@ persist where the model is surest. Without clear evidence of that, ε is all but
 a logistic regression.
 """
 
+from typing import Any
+
 import numpy as np
 
 from transl2e.core.notices import Notice
-from transl2e.engine.families.base import Family, Wording
+from transl2e.engine.families.base import Family, Wording, logistic
 from transl2e.engine.families.noise import Noise, Scoring
-from transl2e.engine.intervals import normal_reach
+from transl2e.engine.families.turned import reversed_answers
 from transl2e.engine.pool import Pool
+from transl2e.engine.registry import FLIP_RATES
 from transl2e.engine.spec import Bools, Floats, Response
 
-RATES = np.array([0, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25])
-BAR = 2.5
-"""The log likelihood ratio at which flips are believed."""
+RATES = np.array(FLIP_RATES)
+BAR, SUSPICION = 1.7, 0.5
+"""The log likelihood ratios at which flips are believed, and at which intervals allow for them."""
+_MOST_SUSPECTED = 0.25**2
+"""Flips that are only suspected must not make a clear effect look doubtful."""
 _LEAST = 0.001
 """The lowest rate, as a share of the rarer class. It bounds what one row can do."""
 _PULL = 100
 """A cohort's rate leans on the overall one by this many rows."""
 _SUREST = 25.0
-_FALSE_ALARM = 0.005
-"""For all the sources together, if their responses had nothing to do with the features."""
-_MOST_WHITENED = 1000
-_POWER_STEPS = 50
 
 
 class Binomial(Family):
     """y is 1 or 0, and η the log odds of a 1. Its interval is the probability's, since one for the
     outcome would nearly always run from no to yes."""
 
-    classes = True
+    classes, bounded = True, True
     wording = Wording(
         example="one of two outcomes",
         loss="log loss",
@@ -43,16 +44,21 @@ class Binomial(Family):
         average="share",
         observed="share in which {response} is {positive}",
         event="of the rarer class",
+        outlier="has an answer that is more likely flipped than right",
     )
 
     def faults(self, y: Floats) -> Bools:
         return np.asarray(np.abs(y * (1 - y)) > 0)
 
     def resemblance(self, y: Floats) -> str | None:
-        return "has only two values" if ((y == y.min()) | (y == y.max())).all() else None
+        return (
+            "has only two values"
+            if ((y == y.min()) | (y == y.max())).all() and not (y % 1).any()
+            else None
+        )
 
     def mean(self, eta: Floats) -> Floats:
-        return np.asarray(1 / (1 + np.exp(-np.clip(eta, -700, 700))))
+        return logistic(eta)
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)
@@ -61,17 +67,51 @@ class Binomial(Family):
         return np.asarray(np.logaddexp(0, eta) - response.y * eta)
 
     def level(self, response: Response) -> float:
-        yes, n = response.y.sum(), len(response.y)
+        yes, n = response.shares @ response.y, len(response.y)
         return float(np.log((yes + 0.5) / (n - yes + 0.5)) - response.offsets.mean())
 
     def events(self, y: Floats) -> int:
         return int(min(y.sum(), len(y) - y.sum()))
 
+    def measures(self, response: Response, forecast: Floats) -> dict[str, Any]:
+        found, eta = super().measures(response, forecast), forecast[0] + response.offsets
+        if not self.events(response.y):
+            return found
+        return found | {"auc": _auc(response, eta), "calibration_slope": _slope(response, eta)}
+
     def noise(self, pool: Pool) -> Noise:
         return Flips(pool, self)
 
     def reversed_cohorts(self, pool: Pool) -> Bools:
-        return _reversed(pool) if pool.x.shape[1] else super().reversed_cohorts(pool)
+        return reversed_answers(pool, pool.y)
+
+
+def _auc(response: Response, scores: Floats) -> float:
+    """The chance that a yes is scored above a no. A tie counts as half."""
+    ranks = np.unique(scores, return_inverse=True)[1]
+    noes, yeses = (np.bincount(ranks, response.shares * (response.y == each)) for each in (0, 1))
+    return float(yeses @ (np.cumsum(noes) - noes / 2) / (yeses.sum() * noes.sum()))
+
+
+def _slope(response: Response, eta: Floats) -> float | None:
+    """Cox's: of the logistic regression on η. It has none if η separates the classes."""
+    yeses, noes = eta[response.y == 1], eta[response.y == 0]
+    if not (yeses.min() < noes.max() and noes.min() < yeses.max() and eta.std() > 1e-9):
+        return None
+    design, line = np.column_stack([np.ones(len(eta)), (eta - eta.mean()) / eta.std()]), np.zeros(2)
+    for _ in range(30):
+        chance = logistic(design @ line)
+        information = (design.T * (response.shares * chance * (1 - chance))) @ design
+        score = (response.shares * (response.y - chance)) @ design
+        line += (step := np.linalg.solve(information + 1e-9 * np.eye(2), score))
+        if np.abs(step).max() < 1e-8:
+            return float(line[1] / eta.std())
+    return None
+
+
+def believed(logs: Floats) -> int:
+    """The place among `RATES`, from their log likelihoods."""
+    return int(np.argmax(logs - BAR * (np.arange(len(logs)) > 0)))
 
 
 class Flips(Scoring):
@@ -95,7 +135,18 @@ class Flips(Scoring):
     def _judge(self, eta: Floats, variance: Floats) -> None:
         pool = self._pool
         eta = eta / np.sqrt(1 + np.pi / 8 * variance)
-        self._rate, level, gain = self._profile(eta[pool.sample], pool.y[pool.sample])
+        # However many a row stands for, it is one witness of a flip.
+        rows, say = pool.sample, pool.worth / pool.worth.max()
+        logs, lines = self._profile(eta[rows], pool.y[rows], say[rows])
+        self.evidence = logs - logs[0]
+        logs = logs if self._family.heard is None else logs + self._family.heard
+        best = believed(logs)
+        self._rate, (level, gain) = float(RATES[best]), lines[best]
+        # More flips and steeper slopes look much alike, so doubt over the rate is doubt over all.
+        chances = np.exp(logs - logs.max()) * np.gradient(RATES)
+        moves = lines[:, 1] / max(gain, 0.5) - 1
+        most = np.inf if best else _MOST_SUSPECTED * (logs.max() - logs[0] > SUSPICION)
+        self.stretch = float(min(np.average(moves**2, weights=chances), most))
         eta = level + gain * eta if self._rate else eta
         agrees = self._family.mean(np.where(pool.y == 1, eta, -eta))
         rates = np.full(pool.n, max(self._rate, self._least))
@@ -106,20 +157,18 @@ class Flips(Scoring):
                 rates = np.minimum(own, 0.45)[pool.cohort]
         self._rates, self.case_weights = rates, self.clean
 
-    def _profile(self, eta: Floats, y: Floats) -> tuple[float, float, float]:
-        """The likeliest rate, with the level and the multiple of η that suit it."""
+    def _profile(self, eta: Floats, y: Floats, worth: Floats) -> tuple[Floats, Floats]:
+        """Each rate's log likelihood, and the level and the multiple of η that suit it."""
         rates, design = RATES[:, None] + self._least, np.array([np.ones(len(eta)), eta])
         lines = np.tile([0.0, 1.0], (len(RATES), 1))
         for _ in range(4):
             chance, slope = self._chances(lines @ design, rates)
-            scaled = slope / (chance * (1 - chance))
+            scaled = worth * slope / (chance * (1 - chance))
             information = (design * (scaled * slope)[:, None]) @ design.T + np.eye(2)
             score = (scaled * (y - chance)) @ design.T - (lines - [0, 1])
             lines += np.linalg.solve(information, score[:, :, None])[:, :, 0].clip(-1, 1)
         chance = self._chances(lines @ design, rates)[0]
-        logs = np.log(np.where(y == 1, chance, 1 - chance)).sum(axis=1)
-        best = int(np.argmax(logs - BAR * (RATES > 0)))
-        return float(RATES[best]), float(lines[best, 0]), float(lines[best, 1])
+        return np.log(np.where(y == 1, chance, 1 - chance)) @ worth, lines
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -129,38 +178,3 @@ class Flips(Scoring):
             "likeliest flips are marked as outliers."
         )
         return (Notice("flipped_labels", message),) if self._rate else ()
-
-
-def _reversed(pool: Pool) -> Bools:
-    """Each cohort is scored along the linear discriminant of all the others, which have first been
-    turned to agree with each other. One that is reversed scores many standard errors below zero."""
-    x, y = pool.x, pool.y
-    shares = pool.totals(y) / pool.sizes
-    scores = np.array([(y[span] - p) @ x[span] for span, p in zip(pool.spans, shares, strict=True)])
-    directions = scores
-    if x.shape[1] <= _MOST_WHITENED:
-        sample = x[pool.sample]
-        gram = sample.T @ sample / len(sample) + 0.1 * np.eye(x.shape[1])
-        directions = np.linalg.solve(gram, scores.T).T
-    # The leading eigenvector of the cohorts' likeness to each other, by the power method.
-    own, vector = np.vecdot(scores, directions), 1 / np.arange(1, len(scores) + 1)
-    for _ in range(_POWER_STEPS):
-        vector = scores @ (vector @ directions) + (own.max() - own) * vector
-        vector /= np.abs(vector).max() + 1e-300
-    signs = np.where(vector < 0, -1.0, 1.0)
-    # A sign that was fitted to a cohort's own noise must not vouch for it, so most start as given.
-    signs *= np.sign(signs @ pool.sizes) or 1.0
-    bar = normal_reach(1 - 2 * _FALSE_ALARM / len(pool.sizes))
-    z = _agreement(pool, shares, directions, signs)
-    z = _agreement(pool, shares, directions, np.where(z < -bar, -1.0, 1.0))
-    turned = z < -bar
-    return np.asarray(turned if 2 * (pool.sizes @ turned) <= pool.n else z > bar)
-
-
-def _agreement(pool: Pool, shares: Floats, directions: Floats, signs: Floats) -> Floats:
-    z, total = np.zeros(len(signs)), signs @ directions
-    for k, span in enumerate(pool.spans):
-        along = pool.x[span] @ (total - signs[k] * directions[k])
-        along -= along.mean()
-        z[k] = along @ pool.y[span] / np.sqrt(along @ along * shares[k] * (1 - shares[k]) + 1e-12)
-    return z

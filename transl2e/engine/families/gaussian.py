@@ -59,7 +59,7 @@ class Gaussian(Family):
         return (response.y - eta) ** 2
 
     def level(self, response: Response) -> float:
-        return float(response.y.mean())
+        return float(np.mean(response.shares * response.y))
 
     def noise(self, pool: Pool) -> Noise:
         return StudentNoise(pool)
@@ -164,9 +164,8 @@ class StudentNoise(Noise):
 
     def _update(self, errors: Floats, uncertainty: Floats) -> None:
         fitted = (self.working - errors)[:, None]
-        trend = Axis.of(fitted[self._pool.sample], (0,)).values(fitted, 3)
-        self._fit_freedom(errors**2, uncertainty)
-        self._estimate(errors**2, uncertainty, trend)
+        self._fit_freedom(squares := errors**2, uncertainty)
+        self._estimate(squares, uncertainty, fitted)
 
     def _if_wild(self, squares: Floats, rows: Ints | slice = slice(None)) -> Floats:
         return _contaminated(squares) if self._wild is None else self._wild[rows]
@@ -178,22 +177,26 @@ class StudentNoise(Noise):
         self.clean = clean / (clean + self._chance * self._if_wild(squares))
         return squares / (noise + uncertainty), noise / (noise + uncertainty)
 
-    def _estimate(self, squares: Floats, uncertainty: Floats, trend: Floats | None = None) -> None:
+    def _estimate(self, squares: Floats, uncertainty: Floats, fitted: Floats | None = None) -> None:
         pool, freedom = self._pool, self.freedom
         for _ in range(2):
             z2, share = self._judge(squares, uncertainty)
             self._fit_chance()
             excess = (freedom + 1) / (freedom + z2) * z2
-            self._fit_scales(self.clean * self._effective * share, excess)
-        if trend is not None:
-            design, base = np.insert(trend, 0, 1, axis=1), self.variances[pool.cohort]
-            found = log_variance(design, squares, base, uncertainty, self.clean)
-            self._shape = np.exp((trend @ found[1:]).clip(-4, 4))
+            self._fit_scales(self.clean * pool.worth * self._effective * share, excess)
+        if fitted is not None:
+            trend, rows = Axis.of(fitted[pool.sample], (0,)), pool.plenty
+            design, base = trend.values(fitted[rows], 3), self.variances[pool.cohort[rows]]
+            say = self.clean[rows] * pool.worth[rows]
+            design = np.insert(design, 0, 1, axis=1)
+            found = log_variance(design, squares[rows], base, uncertainty[rows], say)
+            self._shape = np.exp(trend.curve(fitted, found[1:]).clip(-4, 4))
         z2, _ = self._judge(squares, uncertainty)
         self.case_weights = np.where(self.clean > 1e-9, self.clean * freedom / (freedom + z2), 0)
         # Noisier rows are judged more kindly but weigh the same: the loss is the squared error,
         # and a model that is only roughly right must not neglect them.
         variances = self.scales * self._shape.mean() * (freedom + 3) / (freedom + 1)
+        self.give = (freedom + 3) / (freedom + 1)
         self.weight = self.case_weights * (freedom + 1) / freedom / variances[pool.cohort]
 
     def _fit_chance(self) -> None:
@@ -230,7 +233,7 @@ class StudentNoise(Noise):
         factors = FREEDOMS / (FREEDOMS + 1.2) * (self.freedom + 1.2) / self.freedom
         clean = _density(squares, variance * factors[:, None], FREEDOMS[:, None])
         either = (1 - chance) * clean + chance * self._if_wild(squares, rows)
-        best = np.argmax(np.log(either).sum(axis=1))
+        best = np.argmax(np.log(either) @ self._pool.worth[rows])
         self.freedom, self.scales = float(FREEDOMS[best]), self.scales * factors[best]
 
     def log_likelihood(self, rows: Ints, errors: Floats) -> float:
@@ -241,16 +244,17 @@ class StudentNoise(Noise):
 
     def remainder(self, rows: Ints, fitted: Floats) -> tuple[Floats, Floats, Floats]:
         """A real tail counts in full here, as it does in the mean."""
-        weight = np.where(self.clean[rows] > 0.5, self.clean[rows], 0)
+        weight = np.where(self.clean[rows] > 0.5, self.clean[rows], 0) * self._pool.worth[rows]
         errors = self.working[rows] - fitted
         return weight * errors, weight, weight * errors**2
 
     def mean_shifts(self, errors: Floats) -> Floats:
         """It lacks some because a tail weighs less."""
         pool, sizes = self._pool, np.sqrt(self.scales)
-        lost = pool.totals(errors * (self.clean - self.case_weights))
-        usual = np.sum(lost / sizes) / (self.clean.sum() + 1e-300) * sizes
-        return np.asarray((lost + _SKEW_PULL * usual) / (pool.totals(self.clean) + _SKEW_PULL))
+        lost = pool.totals(errors * pool.worth * (self.clean - self.case_weights))
+        rows = pool.totals(self.clean * pool.worth)
+        usual = np.sum(lost / sizes) / (rows.sum() + 1e-300) * sizes
+        return np.asarray((lost + _SKEW_PULL * usual) / (rows + _SKEW_PULL))
 
     @property
     def variances(self) -> Floats:

@@ -1,14 +1,16 @@
 """How a response enters `auto`: as a working response, to be fitted by weighted least squares."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from transl2e.core.arrays import Floats, Ints
 from transl2e.core.notices import Notice
+from transl2e.engine.baseline import Baseline
 from transl2e.engine.families.base import Family
 from transl2e.engine.log_scale import LogScale
 from transl2e.engine.pool import Pool
@@ -48,6 +50,18 @@ class Noise(ABC):
     """Each cohort's squared scale."""
     settled: bool = True
     dispersion: float = 0.0
+    give: float = 1.0
+    """How much further a row's pull moves the fit than `weight` says, as others lose theirs."""
+    quasi: bool = False
+    """The variance is only a working guess, so standard errors need the sandwich."""
+    baseline: Baseline | None = None
+    inflation: float = 1.0
+    """Of every variance, where an offset that is taken as known was itself fitted."""
+    stretch: float = 0.0
+    """The variance of a factor by which every effect may be wrong at once."""
+    evidence: Floats | None = None
+    """The log likelihood ratio of each rate of wrong responses, where one cohort's rows are too few
+    to find it. Sources add theirs up."""
     scale: LogScale | None = None
     """The one that `working` is on, if it is not the response's own."""
 
@@ -56,6 +70,17 @@ class Noise(ABC):
         new = copy(self)
         new._learn(predictions, high_breakdown)
         return new
+
+    def misses(self, predictions: Predictions) -> Floats | None:
+        """The step in each row's fit that would meet it, if a row can be met."""
+        return predictions.errors
+
+    def shifted(self, predictions: Predictions, shift: Floats) -> Self:
+        """As if the fit had moved by so much."""
+        fitted, errors = predictions.fitted + shift, predictions.errors - shift
+        return self.updated(
+            replace(predictions, fitted=fitted, errors=errors), high_breakdown=False
+        )
 
     @abstractmethod
     def _learn(self, predictions: Predictions, high_breakdown: bool) -> None:
@@ -79,6 +104,11 @@ class Noise(ABC):
         return self.scales
 
     @property
+    def stored(self) -> Baseline | None:
+        """The baseline as a model keeps it."""
+        return self.baseline
+
+    @property
     def warnings(self) -> tuple[Notice, ...]:
         return ()
 
@@ -97,22 +127,41 @@ class Scoring(Noise):
         self._eta = levels[pool.cohort] + pool.offset
         self._expand(np.zeros(pool.n))
 
+    def misses(self, predictions: Predictions) -> Floats | None:
+        if self._family.classes:
+            return None
+        mean = self._family.mean(self._eta)
+        observed, expected = (replace(self._pool.response, y=y) for y in (self._pool.y, mean))
+        linked = self._family.roughly_linked
+        return (linked(observed) - linked(expected)) / self.y_scale
+
+    def shifted(self, predictions: Predictions, shift: Floats) -> Self:
+        moved = copy(self)
+        moved._eta, moved.working = self._eta + shift * self.y_scale, self.working + shift
+        fitted = predictions.fitted + shift
+        return moved.updated(replace(predictions, fitted=fitted), high_breakdown=False)
+
     def _judge(self, eta: Floats, variance: Floats) -> None:
         """A robust family sets `clean` here, from each row's η without that row."""
+
+    def _rebase(self, held_out: Floats) -> None:
+        """A family with a baseline learns it here."""
 
     def _scores(self, variance: Floats) -> tuple[Floats, Floats]:
         """At `_eta`: the step in η that each row asks for, and its precision."""
         y, weights, mean = self._pool.y, self._pool.response.weights, self._family.mean(self._eta)
         slope, precision = self._family.slope(mean), 1 / self._family.variance(mean)
         precision = precision if weights is None else precision * weights
-        return (y - mean) / slope, slope**2 * precision / np.mean((y - mean) ** 2 * precision)
+        dispersion = np.average((y - mean) ** 2 * precision, weights=self._pool.worth)
+        return (y - mean) / slope, slope**2 * precision / dispersion
 
     def remainder(self, rows: Ints, fitted: Floats) -> tuple[Floats, Floats, Floats]:
         response, family = self._pool.response.take(rows), self._family
         eta = fitted * self.y_scale + response.offsets
         mean = family.mean(eta.clip(_LOWEST, -_LOWEST))
         slope = family.slope(mean) * self.y_scale
-        weight = self.clean[rows] * (1.0 if response.weights is None else response.weights)
+        weight = self.clean[rows] * self._pool.worth[rows]
+        weight = weight if response.weights is None else weight * response.weights
         pull = weight * slope / (family.variance(mean) + 1e-12)
         return pull * (response.y - mean), pull * slope, weight * family.loss(response, eta)
 
@@ -133,8 +182,68 @@ class Scoring(Noise):
             within_reach(predictions.fitted),
             predictions.variance * self.y_scale**2,
         )
+        held_out = within_reach(self.working - predictions.errors)
         if not high_breakdown:
-            self._judge(within_reach(self.working - predictions.errors), variance)
+            self._judge(held_out, variance)
+        self._rebase(held_out)
         self._expand(variance)
         move = np.average((self._eta - before) ** 2, weights=self.weight + 1e-300)
         self.settled = bool(move < _SETTLED**2)
+
+
+class Newton(Scoring):
+    """For a family with a baseline, which is learned in turn with the terms."""
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Sets what `_rebase` starts from."""
+
+    @abstractmethod
+    def _terms(self, rows: Ints | slice, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        """The score, the information and the loss of those rows at η."""
+
+    @property
+    def _kept(self) -> Floats:
+        return self.clean
+
+    @property
+    def _say(self) -> Floats:
+        return np.asarray(self._kept * self._pool.worth)
+
+    def _start(self) -> None:
+        self._eta = self._pool.offset.copy()
+        self._prepare()
+        self._rebase(self._eta)
+        self._expand(np.zeros(self._pool.n))
+
+    def _learn(self, predictions: Predictions, high_breakdown: bool) -> None:
+        super()._learn(predictions, high_breakdown=False)
+
+    def _scores(self, variance: Floats) -> tuple[Floats, Floats]:
+        score, information, _ = self._terms(slice(None), self._eta)
+        return score / information, self._kept * information
+
+    def remainder(self, rows: Ints, fitted: Floats) -> tuple[Floats, Floats, Floats]:
+        eta = (fitted * self.y_scale + self._pool.offset[rows]).clip(_LOWEST, -_LOWEST)
+        (score, information, loss), say = self._terms(rows, eta), self._say[rows]
+        return say * score * self.y_scale, say * information * self.y_scale**2, say * loss
+
+    def misses(self, predictions: Predictions) -> Floats | None:
+        return None
+
+    def _doubt_scale(self, information: float, taken: float) -> None:
+        """From the information on a multiple of η, and the part of it that the baseline takes."""
+        left = max(information - taken, information / 20)
+        self.stretch = min(1 / left - 1 / information, 0.25) if information > 1e-6 else 0.0
+
+    def alone(self, predict: Callable[[Floats, Floats], Floats], steps: int) -> Floats:
+        """For a quick fit. `predict` takes working responses and their weights, and gives a value
+        for each of the pool's rows and then for others. Those others' η is returned."""
+        pool = self._pool
+        for step in range(steps):
+            found = predict(self.working, self.weight * pool.worth + 1e-12) * self.y_scale
+            self._eta += (found[: pool.n] + pool.offset - self._eta).clip(-1, 1)
+            if step + 1 < steps:
+                self._rebase(self._eta)
+                self._expand(np.zeros(pool.n))
+        return np.asarray(found[pool.n :] + self.origin)

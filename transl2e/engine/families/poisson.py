@@ -7,7 +7,7 @@ variance, which has a multiple for each cohort, and assumes no more of them.
 
 import numpy as np
 
-from transl2e.engine.families.base import Companion, Family, Wording
+from transl2e.engine.families.base import EXPOSURE, Family, Wording
 from transl2e.engine.families.noise import Noise, Predictions, Scoring
 from transl2e.engine.intervals import normal_reach
 from transl2e.engine.pool import Pool
@@ -30,6 +30,11 @@ _CAP = 30.0
 _SMALL, _LARGEST = 10, 2.0**53
 _SUMMED = 200
 """Quantiles up to about this count are exact, and those beyond it within a few percent."""
+_MEANS = np.array([1e-3, 0.01, 0.03, 0.1, 0.3, 0.5, 1, 2, 3, 5, 10, 100])
+_DEVIANCES = np.array(
+    [0.0138, 0.0922, 0.212, 0.474, 0.836, 1.007, 1.147, 1.139, 1.095, 1.047, 1.019, 1.002]
+)
+"""The mean deviance of a Poisson count with each of `_MEANS`."""
 
 
 class Poisson(Family):
@@ -38,21 +43,14 @@ class Poisson(Family):
     wording = Wording(
         example="how often something happened: 0, 1, 2…",
         rule="a count is a whole number from 0 up",
-        advice="or for a rate give the count and its `exposure`",
+        advice="or for an amount use the family tweedie, or for a rate give the count and its "
+        "`exposure`",
         predictions="expected counts",
         effect="the rate ratio, which multiplies",
         residuals="a band around zero that widens with the count",
         event="with a count above zero",
     )
-    companions = (
-        Companion(
-            "exposure",
-            "offset",
-            convert=lambda values: np.log(np.where(values > 0, values, np.nan)),
-            faults=lambda values, y: (values < 0) | ((values == 0) & (y > 0)),
-            rule="an exposure is above 0 wherever something was counted",
-        ),
-    )
+    companions = (EXPOSURE,)
 
     def faults(self, y: Floats) -> Bools:
         return (y < 0) | (y > np.floor(y)) | (y > _LARGEST)
@@ -60,7 +58,7 @@ class Poisson(Family):
     def resemblance(self, y: Floats) -> str | None:
         # A rating from 1 to 5 has no zeros, and varies less than a count of that size would.
         small = y.min() >= 0 and np.median(y) < _SMALL and (y.min() == 0 or y.var() >= y.mean())
-        return "looks like small counts" if small else None
+        return "looks like small counts" if small and not (y % 1).any() else None
 
     def roughly_linked(self, response: Response) -> Floats:
         return np.log(response.y + 0.5) - response.offsets
@@ -76,7 +74,8 @@ class Poisson(Family):
         return np.asarray(2 * (y * (np.log(np.maximum(y, 1e-300)) - eta) - y + np.exp(eta)))
 
     def level(self, response: Response) -> float:
-        return float(np.log(response.y.sum() + 0.5) - np.logaddexp.reduce(response.offsets))
+        exposure = np.logaddexp.reduce(response.offsets + np.log(response.shares))
+        return float(np.log(response.shares @ response.y + 0.5) - exposure)
 
     def interval(
         self, eta: Floats, se: Floats, dispersion: float, level: float
@@ -85,6 +84,9 @@ class Poisson(Family):
         extra = np.maximum((1 + dispersion) * (1 + np.minimum(se, 2) ** 2) - 1, 1e-9)
         mean, z, tail = np.exp(eta), normal_reach(level), (1 - level) / 2
         return _quantile(mean, extra, tail, -z), _quantile(mean, extra, 1 - tail, z)
+
+    def usual_loss(self, mean: Floats, dispersion: float) -> Floats:
+        return np.asarray(np.interp(np.log(mean), np.log(_MEANS), _DEVIANCES) + dispersion * mean)
 
     def noise(self, pool: Pool) -> Noise:
         return Counts(pool, self)
@@ -115,7 +117,8 @@ class Counts(Scoring):
         rows = slice(None, None, len(y) // _SAMPLE_ROWS + 1)
         extras = EXTRAS[:, None, None] + variance[rows]
         clean, wild = _chances(y[rows], mean[rows], extras, ZEROS[:, None])
-        logs = np.array([np.log((1 - s) * clean + s * wild).sum(axis=2) for s in SHARES])
+        worth = self._pool.worth[rows]
+        logs = np.array([np.log((1 - s) * clean + s * wild) @ worth for s in SHARES])
         logs[1:] -= BAR
         i, j, k = np.unravel_index(np.argmax(logs), logs.shape)
         clean, wild = _chances(y, mean, EXTRAS[j] + variance, ZEROS[k])
@@ -126,12 +129,17 @@ class Counts(Scoring):
     def _scores(self, variance: Floats) -> tuple[Floats, Floats]:
         pool, mean = self._pool, np.exp(self._eta)
         squares = (pool.y - mean) ** 2 / mean
-        rows = self.case_weights / (1 + variance * self.weight)
-        usual = 1e300
-        for _ in range(3):
-            capped = self.case_weights * np.minimum(squares, _CAP * usual / np.minimum(mean, 1))
-            usual = max(capped.sum() / (rows.sum() + 1e-9), 1.0)
-        multiples = (pool.totals(capped) + _PULL * usual) / (pool.totals(rows) + _PULL)
+
+        def multiples_by(say: Floats) -> Floats:
+            rows, usual = say / (1 + variance * self.weight), 1e300
+            for _ in range(3):
+                capped = say * np.minimum(squares, _CAP * usual / np.minimum(mean, 1))
+                usual = max(capped.sum() / (rows.sum() + 1e-9), 1.0)
+            return (pool.totals(capped) + _PULL * usual) / (pool.totals(rows) + _PULL)
+
+        # A few events where hardly any was expected must not pass for the variance of every row.
+        say = self.case_weights * pool.worth
+        multiples = np.minimum(multiples_by(say), multiples_by(say * np.minimum(mean, 1)))
         precision = mean / np.maximum(multiples, 1)[pool.cohort]
         return (pool.y - mean) / mean, self.case_weights * precision
 

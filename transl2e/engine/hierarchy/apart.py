@@ -20,7 +20,7 @@ _VISIBLE, _SPARE = 6.0, 2.0
 """The χ² at which a cohort's own rows would show an effect, and the parameters that it may spend
 beyond its count of those."""
 _FALSE_ALARM, _FEWEST_OTHERS = 0.1, 2.0
-_NOISY, _REVERSED_Z = 3.0, 3.0
+_NOISY, _REVERSED_Z, _PROMISING = 3.0, 3.0, 1.4
 _NEARLY, _FLATTERY, _PLAINLY = 1.15, 12.0, 0.25
 """Alone, a cohort may have the first share of the joint fit's held-out squared error, less the
 errors of so many rows. The last share settles the matter."""
@@ -79,9 +79,9 @@ def worth_trying(solution: Solution) -> Ints:
     return found[np.argsort(-((spent + 1) * noisy)[found], kind="stable")[:_MOST_TRIED]]
 
 
-def better_alone(solution: Solution, k: int, alone: Solution) -> bool:
-    """Alone it chooses its own terms, which flatters its held-out errors. So it must also have
-    found something, and be the surer of its predictions."""
+def _compared(solution: Solution, k: int, alone: Solution) -> tuple[float, float, float, Floats]:
+    """Alone, over together: the held-out squared error and the predictions' variance. Then the
+    share of the response's variance that it leaves, and the weights of the rows that both kept."""
     rows, noise, own = solution.basis.pool.spans[k], solution.state.noise, alone.state.noise
     weight = noise.weight[rows] * (np.minimum(noise.clean[rows], own.clean) > 0.5) + 1e-300
 
@@ -91,7 +91,21 @@ def better_alone(solution: Solution, k: int, alone: Solution) -> bool:
 
     loss, variance = sums(alone, slice(None)) / sums(solution, rows)
     spread = weight @ (own.working - np.average(own.working, weights=weight)) ** 2
-    found = weight @ alone.predictions.errors**2 < _UNEXPLAINED * spread
-    kept = own.clean.sum() > _KEPT * noise.clean[rows].sum()
-    near = loss < _NEARLY * np.exp(-_FLATTERY / len(weight))
-    return bool(found and kept and (loss < _PLAINLY or (near and loss * variance < _SURER)))
+    return loss, variance, float(weight @ alone.predictions.errors**2 / spread), weight
+
+
+def promising(solution: Solution, k: int, lines: Solution) -> bool:
+    """Whether the cohort's own lines come near enough for its curves to be tried too."""
+    loss, _, unexplained, _ = _compared(solution, k, lines)
+    wide = bool(solution.basis.of_kind(Components))
+    return not (loss > _PROMISING or (wide and unexplained > _UNEXPLAINED * _NEARLY))
+
+
+def better_alone(solution: Solution, k: int, alone: Solution) -> bool:
+    """Alone it chooses its own terms, which flatters its held-out errors. So it must also have
+    found something, and be the surer of its predictions."""
+    loss, variance, unexplained, weight = _compared(solution, k, alone)
+    rows = solution.basis.pool.spans[k]
+    kept = alone.state.noise.clean.sum() > _KEPT * solution.state.noise.clean[rows].sum()
+    near = loss < _NEARLY * np.exp(-_FLATTERY / len(weight)) and loss * variance < _SURER
+    return bool(unexplained < _UNEXPLAINED and kept and (loss < _PLAINLY or near))

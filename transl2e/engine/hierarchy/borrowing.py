@@ -32,5 +32,5 @@ def borrowing(solution: Solution) -> Borrowing:
         # With no term left, the rows have only shown that there is nothing to find.
         lent = pool.totals(solution.state.weight) + 1e-300
         own, taken = own + lent / lent.sum(), 1 - lent / lent.sum()
-    clean = pool.totals(solution.state.noise.clean)
+    clean = pool.totals(np.where(pool.summarised, pool.worth, solution.state.noise.clean))
     return Borrowing(lent, taken / (taken + own + 1e-300), clean, np.zeros(len(lent), np.bool_))

@@ -1,6 +1,6 @@
 """Each cohort's own effects, and its rows' predictions, given the shared terms' posterior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.shrinkage import Posterior
 from transl2e.engine.hierarchy.summaries import GAIN, LEVEL, SLOPES, Summaries, Summary
+from transl2e.engine.terms.base import Basis
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,12 @@ def spread_of(part: Summary, root: Floats) -> Floats:
     return np.asarray((flat @ root).reshape(*part.x.shape[:2], -1))
 
 
+def _score(part: Summary, mean: Floats) -> Floats:
+    return np.asarray(((part.y - part.x @ mean)[:, None] @ part.z)[:, 0])
+
+
 def scores(summaries: Summaries, mean: Floats) -> Floats:
-    parts = (((p.y - p.x @ mean)[:, None] @ p.z)[:, 0] for p in summaries.parts)
-    return np.concatenate(list(parts))
+    return np.concatenate([_score(part, mean) for part in summaries.parts])
 
 
 def coefficients(summaries: Summaries, mean: Floats, own: Floats) -> Floats:
@@ -46,29 +50,53 @@ def coefficients(summaries: Summaries, mean: Floats, own: Floats) -> Floats:
     return levelled(summaries, thetas, mean, own)
 
 
+def fitted_at(basis: Basis, thetas: Floats, rows: slice = slice(None)) -> Floats:
+    """Each of those rows' sum of terms, under its own cohort's coefficients."""
+    pool = basis.pool
+    runs = pool.chunks(basis.width, rows)
+    return np.concatenate([np.vecdot(basis.rows(run), thetas[pool.cohort[run]]) for run in runs])
+
+
 def levelled(summaries: Summaries, thetas: Floats, mean: Floats, own: Floats) -> Floats:
     """With the intercepts at which a cohort's gain and slopes add nothing to its mean row."""
     moved = np.vecdot(summaries.centres[:, 1:], (thetas - mean)[:, 1:])
     return np.column_stack([mean[0] + own[:, LEVEL] - moved, thetas[:, 1:]])
 
 
+def effects_in(part: Summary, variances: Floats, mean: Floats, spread: Floats) -> Effects:
+    """Of one block's cohorts."""
+    z, left = part.z, np.eye(part.z.shape[1]) - spread @ spread.mT
+    product = left @ ((z[..., SLOPES] * variances[:, None, SLOPES]) @ z[..., SLOPES].mT)
+    return Effects(
+        _score(part, mean),
+        np.einsum("kij,kij->kj", z, left @ z).clip(0),
+        np.einsum("kij,kji->k", product, product),
+    )
+
+
+def effects_of(summaries: Summaries, posterior: Posterior) -> Effects:
+    root, prior = rough_root(posterior), summaries.variances
+    return _joined(
+        effects_in(part, prior[part.block.cohorts], posterior.mean, spread_of(part, root))
+        for part in summaries.parts
+    )
+
+
+def _joined(parts: Iterable[Effects]) -> Effects:
+    return Effects(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
+
+
 def solve_cohorts(
     summaries: Summaries, posterior: Posterior, at: Callable[[slice], Floats]
 ) -> tuple[Effects, Floats, Floats]:
     """The effects, and the posterior mean and variance `at` the Φ of every row."""
-    pool, root = summaries.basis.pool, rough_root(posterior)
-    score = scores(summaries, posterior.mean)
-    thetas = coefficients(summaries, posterior.mean, summaries.variances * score)
-    information, overlap = np.empty_like(score), np.empty(len(score))
+    pool, root, found = summaries.basis.pool, rough_root(posterior), []
+    own = summaries.variances * scores(summaries, posterior.mean)
+    thetas = coefficients(summaries, posterior.mean, own)
     fitted, variance = np.empty((2, pool.n))
     for part in summaries.parts:
         which, z, spread = part.block.cohorts, part.z, spread_of(part, root)
-        left = np.eye(z.shape[1]) - spread @ spread.mT
-        information[which] = np.einsum("kij,kij->kj", z, left @ z)
-        product = left @ (
-            (z[..., SLOPES] * summaries.variances[which, None, SLOPES]) @ z[..., SLOPES].mT
-        )
-        overlap[which] = np.einsum("kij,kji->k", product, product)
+        found.append(effects_in(part, summaries.variances[which], posterior.mean, spread))
 
         prior, centres = summaries.variances[which, None], summaries.centres[which, None]
         gains = summaries.gains[which, None, None].astype(np.float32)
@@ -88,4 +116,4 @@ def solve_cohorts(
             unknown = np.vecdot(scaled, columns) - np.vecdot(known, known)
             fitted[piece.rows] = piece.flat((rows @ thetas[which, :, None])[..., 0])
             variance[piece.rows] = piece.flat(unknown.clip(0) + np.vecdot(errors, errors))
-    return Effects(score, information.clip(0), overlap), fitted, variance
+    return _joined(found), fitted, variance

@@ -9,6 +9,8 @@ import numpy as np
 
 from transl2e.core.arrays import Floats
 from transl2e.engine.hierarchy.rounds import Solution
+from transl2e.engine.pool import MANY_LEVELS
+from transl2e.engine.terms.lines import Line
 
 _RIDGES = np.geomspace(10, 1e-3, 9)
 _MOST_FOLDS, _FEWEST_COHORTS, _Z = 10, 6, 2.0
@@ -26,7 +28,7 @@ def correction(solution: Solution, fitted: Floats) -> Floats:
     main = [
         j
         for t, s in basis.spans.items()
-        if len(t.columns) < 2
+        if len(t.columns) < 2 and not (isinstance(t, Line) and t.width > MANY_LEVELS)
         for j in range(s.start, s.stop)
         if sizes[j]
     ]

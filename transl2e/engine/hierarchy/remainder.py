@@ -15,12 +15,14 @@ from transl2e.engine.families.noise import Noise
 from transl2e.engine.hierarchy.boosting import BINS, grow
 from transl2e.engine.hierarchy.rounds import Solution
 from transl2e.engine.hierarchy.summaries import LEVEL as OWN_LEVEL
+from transl2e.engine.terms.time import Shocks, passing_at_rows
 from transl2e.engine.trees import ETA, LEVEL, Trees
 
 _FOLDS, _LEAVES, _FEWEST, _RIDGE = 4, 32, 5, 5.0
 _RATE, _MOST_STEPS, _PATIENCE = 0.1, 200, 8
 _ROW_SHARE, _COLUMN_SHARE = 0.8, 0.75
 _FEWEST_ROWS, _MOST_ROWS, _MOST_FEATURES = 100, 30_000, 80
+_FEWEST_PERIODS = 20
 _Z, _LEAST_GAIN = 1.3, 0.002
 """The gain in held-out loss must pass so many standard errors, and this share of the loss."""
 
@@ -36,7 +38,9 @@ def _features(solution: Solution) -> list[int]:
     """Of very many, those with the steepest lines."""
     basis, mean = solution.basis, solution.posterior.mean
     slopes = np.abs(basis.additive(mean[:, None]).slopes[:, 0])
-    varying = np.flatnonzero(basis.pool.distinct > 1)
+    seasons = basis.pool.clock.seasons if basis.pool.clock else ()
+    varying = np.flatnonzero((basis.pool.distinct > 1) & basis.pool.narrow)
+    varying = np.append(varying, seasons).astype(np.int64)
     return sorted(varying[np.argsort(-slopes[varying], kind="stable")[:_MOST_FEATURES]].tolist())
 
 
@@ -69,19 +73,29 @@ class _Rows:
 def boost(solution: Solution, shifts: Floats, rng: np.random.Generator) -> Remainder | None:
     """`shifts` are added to the cohorts' levels."""
     pool, noise, left = solution.basis.pool, solution.state.noise, solution.predictions
-    if pool.n < _FEWEST_ROWS or not (numbers := _features(solution)):
+    real = np.flatnonzero(~pool.summarised)
+    if len(real) < _FEWEST_ROWS or not (numbers := _features(solution)):
         return None
-    rows, prior = np.arange(0, pool.n, pool.n // _MOST_ROWS + 1), solution.state.variation.level
+    rows, prior = real[:: len(real) // _MOST_ROWS + 1], solution.state.variation.level
     level, fitted = solution.own[pool.cohort, OWN_LEVEL], left.fitted + shifts[pool.cohort]
     moved = (
         left.errors
         * solution.state.weight
         / (pool.totals(solution.state.weight) + 1 / (prior + 1e-300))[pool.cohort]
     )
-    without = np.array([noise.working - left.errors + shifts[pool.cohort], level - moved])[:, rows]
+    together: Any = rows if pool.units is None else pool.units[rows]
+    if pool.clock and len(np.unique(pool.x[rows, pool.clock.time])) >= _FEWEST_PERIODS:
+        # The trees are for periods whose shocks are not known.
+        fitted -= passing_at_rows(solution.basis, solution.posterior.mean, Shocks)
+        together = pool.x[rows, pool.clock.time]
+    apart = noise.working - left.errors - left.fitted
+    without = np.array([fitted + apart, level - moved])[:, rows]
     columns = [*(pool.x[rows, j] for j in numbers), fitted[rows], level[rows]]
     cuts, features = [_cuts(column) for column in columns], np.array([*numbers, ETA, LEVEL])
-    units = np.unique(rows if pool.units is None else pool.units[rows], return_inverse=True)[1]
+    if pool.clock:
+        # A later period's sum of terms lacks its shock, and may lie beyond all those seen.
+        cuts[-2] = np.empty(0)
+    units = np.unique(together, return_inverse=True)[1]
     folds = rng.permutation(units.max() + 1)[units] % _FOLDS
     held = folds == np.arange(_FOLDS)[:, None]
     bins = np.empty((_FOLDS, len(rows), len(cuts)), np.uint8)
@@ -112,7 +126,7 @@ def boost(solution: Solution, shifts: Floats, rng: np.random.Generator) -> Remai
         return Remainder(trees, held_out)
     theirs, eta = replace(trees, level=level * noise.y_scale), noise.origin + fitted * noise.y_scale
     others = theirs.at(lambda j: pool.x[:, j] * pool.scales[j] + pool.means[j], eta) / noise.y_scale
-    others[rows] = held_out
+    others[rows], others[pool.summarised] = held_out, 0
     return Remainder(trees, others)
 
 

@@ -18,8 +18,7 @@ class Independent:
     """The rows of Φ and the responses, scaled so that their noise has variance one."""
 
     def __init__(self, basis: Basis, response: Floats, weight: Floats) -> None:
-        self._basis, self._root = basis, np.sqrt(weight + 1e-100)
-        self.response = response * self._root
+        self._basis, self._response, self._weight = basis, response, weight
 
     def _rows(self, rows: slice) -> Floats:
         return self._basis.rows(rows)
@@ -27,8 +26,9 @@ class Independent:
     def rows(self, rows: slice) -> Floats:
         """[Φ, y], in an array of their own."""
         both = np.empty((rows.stop - rows.start, self._basis.width + 1))
-        np.multiply(self._rows(rows), self._root[rows, None], out=both[:, :-1])
-        both[:, -1] = self.response[rows]
+        root = np.sqrt(self._weight[rows] + 1e-100)
+        np.multiply(self._rows(rows), root[:, None], out=both[:, :-1])
+        both[:, -1] = self._response[rows] * root
         return both
 
 

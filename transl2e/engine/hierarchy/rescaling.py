@@ -8,6 +8,7 @@ import numpy as np
 
 from transl2e.core.arrays import Bools, Floats
 from transl2e.engine.hierarchy.rounds import Solution
+from transl2e.engine.intervals import normal_reach
 from transl2e.engine.log_scale import LogScale
 from transl2e.engine.scale import Spread
 
@@ -17,6 +18,8 @@ _A_ROW, _IN_ALL = 0.02, 10.0
 """The log likelihood that the scale must gain, to be worth a second fit and a harder report."""
 _CLOSER, _WORSE_Z = 0.995, 3.0
 _RESCUED, _FEWEST_RESCUED, _TAIL_Z, _TAIL_SHARE = 0.02, 8, 1.645, 0.055
+_STRAY = 0.05
+"""The chance that a real tail has a row beyond the reach that it is given."""
 _FREEDOM, _MOST_ROWS = 5.0, 5000
 
 
@@ -37,25 +40,61 @@ def _log_likelihood(errors: Floats) -> float:
 
 def proposed(solution: Solution) -> LogScale | None:
     """The scale on which the errors of a fit to the response itself look likeliest."""
-    pool, clean = solution.basis.pool, np.flatnonzero(solution.state.noise.clean > 0.5)
-    if len(clean) < 2 or (spread := Spread.of(pool.y[clean])).tied:
+    y, clean = solution.basis.pool.y, solution.state.noise.clean > 0.5
+    if clean.sum() < 2 or Spread.of(y[clean]).tied:
         return None
-    low, high = float(pool.y[clean].min()), float(pool.y[clean].max())
-    rows = clean[:: len(clean) // _MOST_ROWS + 1]
-    y, predicted = pool.y[rows], held_out(solution)[rows].clip(low, high)
+    predicted = held_out(solution).clip(y[clean].min(), y[clean].max())
+    # Without its tail the rest may look nearly even, and the scale would end where the tail starts.
+    clean |= _tail(y, predicted, clean)
+    scale, gain = _likeliest(y[clean], predicted[clean])
+    return scale if gain > max(_A_ROW, _IN_ALL / clean.sum()) else None
+
+
+def _likeliest(y: Floats, predicted: Floats) -> tuple[LogScale, float]:
+    """And the log likelihood that it gains a row."""
+    low, high, middle = float(y.min()), float(y.max()), Spread.of(y).centre
     scales = [
-        LogScale(low - gap * (spread.centre - low), float(pool.y[clean].mean()), low, high)
-        for gap in _GAPS.tolist()
+        LogScale(low - gap * (middle - low), float(y.mean()), low, high) for gap in _GAPS.tolist()
     ]
+    rows = slice(None, None, len(y) // _MOST_ROWS + 1)
+    y, predicted = y[rows], predicted[rows]
     plain = _log_likelihood(y - predicted)
     gains = [
         _log_likelihood(each.eta(y) - each.eta(predicted)) - np.log(each.slope(y)).mean() - plain
         for each in scales
     ]
-    return scales[int(np.argmax(gains))] if max(gains) > max(_A_ROW, _IN_ALL / len(clean)) else None
+    return scales[int(np.argmax(gains))], float(max(gains))
 
 
-def smearing(scale: LogScale, y: Floats, eta: Floats, clean: Bools) -> float:
+def _tail(y: Floats, predicted: Floats, clean: Bools) -> Bools:
+    """The rows set aside that are, on a log scale, the upper end of normal noise."""
+    above = ~clean & (y > predicted)
+    if above.sum() < max(_RESCUED * len(y), _FEWEST_RESCUED):
+        return np.zeros(len(y), np.bool_)
+    rows = clean | above
+    scale = _likeliest(y[rows], predicted[rows])[0]
+    z = _standardised(scale.eta(y) - scale.eta(predicted), rows)
+    return above & (z < _reach(len(y))) & _has_room(z[rows])
+
+
+def _reach(count: int) -> float:
+    return normal_reach(1 - _STRAY / count)
+
+
+def _standardised(errors: Floats, among: Bools) -> Floats:
+    bulk = Spread.of(errors[among])
+    return (errors - bulk.centre) / bulk.scale
+
+
+def _has_room(z: Floats) -> bool:
+    """Contamination would be more rows than normal noise has in its tails. A gamma's logs lean to
+    the left, and then have no far row on the right."""
+    upper, lower = np.mean(z > _TAIL_Z), np.mean(z < -_TAIL_Z)
+    even = lower < 2 * _TAIL_SHARE or z.max() < _reach(len(z))
+    return bool(upper < _TAIL_SHARE + 2 * np.sqrt(_TAIL_SHARE / len(z)) and even)
+
+
+def smearing(scale: LogScale, y: Floats, eta: Floats, clean: Floats) -> float:
     """The shift in η at which the clean rows' predictions add up to their responses."""
     ratio = clean @ (y - scale.floor).clip(0) / (clean @ (scale.value(eta) - scale.floor).clip(0))
     return float((scale.centre - scale.floor) * np.log(ratio))
@@ -69,13 +108,18 @@ def compare(logged: Solution, plain: Solution) -> tuple[bool, Bools]:
     """
     pool, noise, other = plain.basis.pool, logged.state.noise, plain.state.noise
     assert noise.scale is not None
-    y, eta, clean = pool.y, held_out(logged), 1.0 * (np.minimum(noise.clean, other.clean) > 0.5)
-    if _is_a_tail(logged, plain):
-        return True, np.zeros(len(pool.sizes), np.bool_)
-    means = noise.scale.value(eta + smearing(noise.scale, y, eta, noise.clean > 0.5))
+    y, eta, clean = (
+        pool.y,
+        held_out(logged),
+        pool.worth * (np.minimum(noise.clean, other.clean) > 0.5),
+    )
+    means = noise.scale.value(eta + smearing(noise.scale, y, eta, (noise.clean > 0.5) * pool.worth))
     plain_means = (
         held_out(plain) + (other.y_scale * other.mean_shifts(plain.predictions.errors))[pool.cohort]
     )
+    every = (y - np.array([means, plain_means])) ** 2 @ (pool.worth * (noise.clean > 0.5))
+    if every[0] < every[1] and _is_a_tail(logged, plain):
+        return True, np.zeros(len(pool.sizes), np.bool_)
     squares = clean * (y - np.array([means, plain_means])) ** 2 / other.variances[pool.cohort]
     capped = np.minimum(squares[..., None], np.quantile(squares[1], [0.9, 0.995]))
     better = (capped[0].sum(axis=0) < _CLOSER * capped[1].sum(axis=0)).any()
@@ -84,10 +128,7 @@ def compare(logged: Solution, plain: Solution) -> tuple[bool, Bools]:
 
 
 def _is_a_tail(logged: Solution, plain: Solution) -> bool:
-    """Whether the plain fit's outliers are, on the log scale, the upper end of normal noise.
-
-    Contamination would be more rows than the noise has room for there.
-    """
+    """Whether the plain fit's outliers are, on the log scale, the upper end of normal noise."""
     noise, other, pool = logged.state.noise, plain.state.noise, plain.basis.pool
     rescued = (other.clean < 0.5) & (noise.clean > 0.5) & (plain.predictions.errors > 0)
     if rescued.sum() < max(_RESCUED * pool.n, _FEWEST_RESCUED):
@@ -95,7 +136,4 @@ def _is_a_tail(logged: Solution, plain: Solution) -> bool:
     z = logged.predictions.errors / np.sqrt(
         noise.variances[pool.cohort] + logged.predictions.variance
     )
-    bulk = Spread.of(z[noise.clean > 0.5])
-    z = (z[noise.clean > 0.5] - bulk.centre) / bulk.scale
-    upper, lower = np.mean(z > _TAIL_Z), np.mean(z < -_TAIL_Z)
-    return bool(upper < _TAIL_SHARE + 2 * np.sqrt(_TAIL_SHARE / len(z)) and lower < 2 * _TAIL_SHARE)
+    return _has_room(_standardised(z, clean := noise.clean > 0.5)[clean])

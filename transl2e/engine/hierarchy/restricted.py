@@ -13,14 +13,15 @@ from transl2e.engine.hierarchy.shrinkage import Posterior, inverse_root
 from transl2e.engine.hierarchy.summaries import LEVEL, SLOPES, Quadratic
 from transl2e.engine.paper.penalised import Penalised, Space
 from transl2e.engine.priors import FLAT
-from transl2e.engine.results import FitResult, Step, Uncertainty
+from transl2e.engine.results import FitResult, Step, Uncertainty, contrasts_of
+from transl2e.engine.scale import as_in_population
 from transl2e.engine.spec import MIN_TARGET_ROWS
 from transl2e.engine.task import Task
 
 
 def restricted(task: Task, solution: Solution, free: FitResult, k: int | None) -> FitResult:
     """`free` is the cohort's model without the restriction. Its intervals become of one width."""
-    pool, noise = solution.basis.pool, solution.state.noise
+    pool = solution.basis.pool
     likelihood, value, converged = _likelihood(solution, k), None, True
     if not task.intercept:
         likelihood = _through_zero(solution, likelihood)
@@ -32,7 +33,9 @@ def restricted(task: Task, solution: Solution, free: FitResult, k: int | None) -
     rows = slice(None) if k is None else pool.spans[k]
     lost = (pool.x[rows] * pool.scales + pool.means) @ (free.coefficients - coefficients)
     level = (
-        np.average(lost, weights=noise.weight[rows] + 1e-300) if task.intercept else -free.intercept
+        np.average(lost, weights=solution.state.weight[rows] + 1e-300)
+        if task.intercept
+        else -free.intercept
     )
     intercept, parameter = (
         float(free.intercept + level),
@@ -58,7 +61,8 @@ def of_one_width(
     errors[rows] += lost
     rows = rows if len(errors[rows]) >= MIN_TARGET_ROWS else slice(None)
     clean = noise.clean[rows] >= min(0.5, noise.clean[rows].max())
-    return replace(model, row_scale=None, holdout_errors=np.sort(np.abs(errors[rows][clean])))
+    sizes = as_in_population(np.abs(errors[rows][clean]), pool.worth[rows][clean])
+    return replace(model, row_scale=None, holdout_errors=sizes)
 
 
 def _gap(solution: Solution, k: int | None) -> Floats:
@@ -105,7 +109,11 @@ def _under_the_prior(
         basis.additive(np.column_stack([posterior.mean, flat.mean, flat.root])).slopes
         * to_user[:, None]
     )
-    return slopes[:, 0], Uncertainty(slopes[:, 1], np.linalg.norm(slopes[:, 2:], axis=1))
+    root, contrasts = slopes[:, 2:], dict[int, Floats]()
+    for levels in ([*each] for each in basis.pool.columns if len(each) > 1):
+        root[levels] -= root[levels].mean(axis=0)
+        contrasts |= contrasts_of(levels, root[levels] @ root[levels].T)
+    return slopes[:, 0], Uncertainty(slopes[:, 1], np.linalg.norm(root, axis=1), {}, contrasts)
 
 
 def _penalised(

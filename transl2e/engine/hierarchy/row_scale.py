@@ -10,6 +10,7 @@ from transl2e.engine.families.gaussian import CAP, log_variance
 from transl2e.engine.hierarchy.rounds import Solution
 from transl2e.engine.hierarchy.summaries import LEVEL
 from transl2e.engine.hierarchy.uncertainty import Errors
+from transl2e.engine.scale import as_in_population
 from transl2e.engine.shapes import Points, Shape
 from transl2e.engine.terms.additive import tabulated
 from transl2e.engine.terms.axes import Axis
@@ -19,7 +20,7 @@ from transl2e.engine.terms.lines import line_odds
 _MOST_COLUMNS, _COLUMN_MODES, _TREND_MODES = 4, 2, 3
 _ODDS = 3.0
 """The log odds at which a column is taken to change the noise."""
-_MOST_ERRORS = 2000
+_MOST_ERRORS, _MOST_RANKED = 2000, 200_000
 _INFLATION = 1.25
 """The posterior takes its variances and its choice of terms as known, though they were learned from
 the same rows. On real tables, a new row's terms are about this much less sure than it says."""
@@ -41,33 +42,39 @@ class NoiseModel:
 def noise_model(solution: Solution, errors: Floats) -> NoiseModel:
     """How the noise's log variance follows the prediction and the columns, from held-out errors."""
     basis, noise, left = solution.basis, solution.state.noise, solution.predictions
-    pool, clean = basis.pool, noise.clean * left.effective
+    pool, clean = basis.pool, noise.clean * left.effective * basis.pool.worth
     squares, base = errors**2, noise.variances[pool.cohort]
     predictions = (noise.working - errors)[:, None]
     trend = Axis.of(predictions[pool.sample], (0,))
-    parts = [np.ones((pool.n, 1)), trend.values(predictions, _TREND_MODES)]
+    rows, axes = pool.plenty, [(trend, predictions, _TREND_MODES)]
 
-    def fitted() -> tuple[Floats, Floats]:
-        design = np.hstack(parts)
-        found = log_variance(design, squares, base, left.variance, clean)
-        return found, base * np.exp((design @ found).clip(-6, 6)) + left.variance
+    def fitted() -> tuple[list[Floats], Floats]:
+        parts = [np.ones((len(clean[rows]), 1)), *(a.values(x[rows], k) for a, x, k in axes)]
+        given = (each[rows] for each in (squares, base, left.variance, clean))
+        ends = np.cumsum([part.shape[1] for part in parts])[:-1]
+        found = np.split(log_variance(np.hstack(parts), *given), ends)
+        curves = (axis.curve(x, own) for (axis, x, _), own in zip(axes, found[1:], strict=True))
+        return found, base * np.exp(sum(curves, found[0]).clip(-6, 6)) + left.variance
 
     excess = clean * (np.minimum(squares / fitted()[1], CAP) - 1)
     weight, columns = clean / (np.mean(excess**2) + 1e-12), pool.varying
-    odds = line_odds(pool, Residuals(weight, weight * excess), columns) if columns else np.empty(0)
+    excess *= weight
+    odds = line_odds(pool, Residuals(weight, excess), columns) if columns else np.empty(0)
+    del weight, excess
     columns = [
         columns[i] for i in np.argsort(-odds, kind="stable")[:_MOST_COLUMNS] if odds[i] > _ODDS
     ]
-    parts += [basis.axis(column).values(pool.x, _COLUMN_MODES) for column in columns]
-    found, variance = fitted()
-    (level,), bends, *shifts = np.split(found, np.cumsum([part.shape[1] for part in parts])[:-1])
-
+    axes += [(basis.axis(column), pool.x, _COLUMN_MODES) for column in columns]
+    ((level,), bends, *shifts), variance = fitted()
     multiples = np.abs(errors) / np.sqrt(variance)
+    del variance
     capped = np.minimum(multiples**2, CAP)
     own = pool.totals(clean * capped) / (np.average(capped, weights=clean + 1e-300) + 1e-300)
     # Widened as Student's t is, for a scale from so few rows.
     factors = np.sqrt((own + _PULL) / (pool.totals(clean) + _PULL - 2))
-    multiples = np.sort(multiples[noise.clean >= min(0.5, noise.clean.max())])
+    kept = np.flatnonzero(noise.clean >= min(0.5, noise.clean.max()))
+    kept = kept[:: len(kept) // _MOST_RANKED + 1]
+    multiples = as_in_population(multiples[kept], pool.worth[kept])
     if len(multiples) > _MOST_ERRORS:
         multiples = np.quantile(multiples, np.arange(1, _MOST_ERRORS + 1) / (_MOST_ERRORS + 1))
     assert trend.knots is not None

@@ -6,6 +6,7 @@ import numpy as np
 
 from transl2e.engine.hierarchy.shrinkage import Group, Posterior, Shrinkage
 from transl2e.engine.hierarchy.summaries import Quadratic
+from transl2e.engine.pool import MANY_LEVELS
 from transl2e.engine.priors import FLAT
 from transl2e.engine.terms.base import Basis, Term
 from transl2e.engine.terms.lines import Components, Line
@@ -19,7 +20,10 @@ _FAINT = 0.02
 
 
 def shrinkage_of(basis: Basis, likelihood: Quadratic) -> Shrinkage:
-    groups = [Group(span, type(t), t.variance, t.inclusion) for t, span in basis.spans.items()]
+    groups = [
+        Group(span, type(t), t.variance, t.inclusion, isinstance(t, Line) and t.width > MANY_LEVELS)
+        for t, span in basis.spans.items()
+    ]
     information = float(np.median(likelihood.matrix.diagonal()[1:])) if groups else 0.0
     kinds = {type(term): term.prior for term in basis.terms}
     return Shrinkage(

@@ -58,6 +58,8 @@ class Group:
     kind: type
     variance: float
     inclusion: float = 1.0
+    diagonal: bool = False
+    """They are all but independent, as many levels are, so each is its own direction."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Shrinkage:
         left = np.einsum("ij,ij->j", inverse, inverse)
         blocks: dict[int, list[slice]] = {}
         for group in self.groups:
-            if (width := group.span.stop - group.span.start) > 1:
+            if (width := group.span.stop - group.span.start) > 1 and not group.diagonal:
                 blocks.setdefault(width, []).append(group.span)
         for width, spans in blocks.items():
             places = np.add.outer([span.start for span in spans], range(width))

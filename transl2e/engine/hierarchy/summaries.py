@@ -8,8 +8,10 @@ The gain multiplies β, so X is linearised about the last round's: with C for Φ
 mean, X = Φ + g·C, and the gain's column of Z is C times the last β.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -96,6 +98,18 @@ class Summaries:
         *_, gram = _summarised(block, self.data, self.own, self.variances[which], self.gains[which])
         return Quadratic.of(gram)
 
+    def with_cohort(self, k: int, data: Independent, variances: Floats) -> "Summaries":
+        """Where only that cohort's rows and variances have changed. It has the only part."""
+        block, which = Block.of(self.basis.pool, k, self.basis.width), slice(k, k + 1)
+        centres, others = self.centres.copy(), self.together - self.of_cohort(k)
+        part, centres[which], gram = _summarised(
+            block, data, self.own, variances[which], self.gains[which]
+        )
+        together = Quadratic(others.matrix + gram[:-1, :-1], others.vector + gram[-1, :-1])
+        return Summaries(
+            self.basis, data, self.own, variances, self.gains, centres, [part], together
+        )
+
     def rest(self, block: Block, matrix: Floats) -> Floats | float:
         """For each cohort, Σ xᵀ·`matrix`·x[1:] over the rows of X that its summary lacks."""
         if block.most_rows <= 2 + len(self.own.slopes) and len(block.pieces) == 1:
@@ -104,9 +118,13 @@ class Summaries:
         def traces(rows: Floats) -> Floats:
             return np.asarray(np.einsum("kij,kij->k", rows[..., :-1] @ matrix, rows[..., 1:-1]))
 
-        gains = self.gains[block.cohorts]
-        whole = sum(traces(each.padded(self.data.rows(each.rows))) for each in block.pieces)
-        return (1 + gains) ** 2 * (whole - traces(_few_rows(block, self.data, self.own, gains)[0]))
+        gains, total = self.gains[block.cohorts], np.zeros(len(self.gains[block.cohorts]))
+
+        def add(rows: Floats, sign: float) -> None:
+            total[:] += sign * traces(rows)
+
+        _rotated(block, self.data, self.own, add)
+        return (1 + gains) ** 2 * total
 
     def rows_of(self, k: int) -> Quadratic:
         """The same for the cohort's rows as they stand, with no effects of its own."""
@@ -179,7 +197,14 @@ def _few_rows(block: Block, data: Independent, own: Own, gains: Floats) -> tuple
         flat = rows.reshape(-1, width + 1)
         gram[:] += sign * (flat.T @ flat)
 
-    cross = np.zeros((len(gains), effects, width + 1))
+    return _rotated(block, data, own, add), gram
+
+
+def _rotated(
+    block: Block, data: Independent, own: Own, add: Callable[[Floats, float], None]
+) -> Floats:
+    """The rows along the own effects. It tells `add` of all the rows, and then takes these away."""
+    cross: Any = 0.0
     for piece in block.pieces:
         rows = piece.padded(data.rows(piece.rows))
         cross += own.columns(rows[..., 0], rows[..., :-1]).mT @ rows
@@ -188,7 +213,7 @@ def _few_rows(block: Block, data: Independent, own: Own, gains: Floats) -> tuple
     sizes = np.sqrt(_RIDGE * np.einsum("kii->ki", square).clip(1e-200))
     rows = _inverse_roots(square / sizes[:, None] / sizes[..., None]) @ (cross / sizes[..., None])
     add(rows.copy(), -1)
-    return rows, gram
+    return np.asarray(rows)
 
 
 def _inverse_roots(matrices: Floats) -> Floats:

@@ -59,7 +59,7 @@ class Variation:
     def first(cls, pool: Pool) -> "Variation":
         """A cohort that is alone has no effects of its own."""
         each = np.full(len(pool.sizes), float(len(pool.sizes) > 1))
-        slopes = each * priors.FIRST_SLOPES / max(len(pool.means), 10)
+        slopes = each * priors.FIRST_SLOPES / max(pool.narrow.sum(), 10)
         gains = each * priors.FIRST_GAIN
         return cls(priors.FIRST_LEVEL * each[0], gains[0], gains, slopes, slopes, 0 * each)
 

@@ -10,6 +10,8 @@ from transl2e.engine.hierarchy import newcomers, patterns, rescaling
 from transl2e.engine.hierarchy.apart import stand_out, unlike
 from transl2e.engine.hierarchy.borrowing import borrowing
 from transl2e.engine.hierarchy.effects import coefficients, levelled
+from transl2e.engine.hierarchy.folds import Fitted
+from transl2e.engine.hierarchy.later import for_later_periods
 from transl2e.engine.hierarchy.remainder import boost
 from transl2e.engine.hierarchy.rounds import Solution, Wider
 from transl2e.engine.hierarchy.row_scale import noise_model, reaches
@@ -17,7 +19,7 @@ from transl2e.engine.hierarchy.summaries import GAIN, LEVEL
 from transl2e.engine.hierarchy.uncertainty import errors
 from transl2e.engine.intervals import Reach, RowScale
 from transl2e.engine.population import Departures, Population
-from transl2e.engine.results import CohortResult, FitResult, Pattern, Step
+from transl2e.engine.results import CohortResult, FitResult, Step
 from transl2e.engine.shapes import Shape
 from transl2e.engine.task import Task
 from transl2e.engine.terms.additive import Additive
@@ -26,13 +28,16 @@ _NEW, _WHOLE = -2, -1
 """Arrays here have the cohorts along their last axis, and then these two."""
 
 
-def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int]) -> Population:
+def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int]) -> Fitted:
     """`cut` are the features whose tails were cut off."""
-    basis, noise, pool = solution.basis, solution.state.noise, solution.basis.pool
+    whole_solution = solution
+    noise, pool = solution.state.noise, solution.basis.pool
     shifts = noise.mean_shifts(solution.predictions.errors) * task.intercept
-    fitted = solution.predictions.fitted + shifts[pool.cohort]
-    left = solution.predictions.errors - shifts[pool.cohort]
+    later = for_later_periods(solution)
+    solution = later.solution if later else solution
     remainder = boost(solution, shifts, task.stream("", "remainder")) if task.curves else None
+    basis, fitted = solution.basis, solution.predictions.fitted + shifts[pool.cohort]
+    left = solution.predictions.errors - shifts[pool.cohort]
     left = left - remainder.held_out if remainder else left
     thetas = _coefficients(solution, shifts, fitted)
 
@@ -48,9 +53,12 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
     curves = [Shape((points,), values[:, _WHOLE]) for points, values in tables]
     pairs = (term for term in basis.bends_in(mean) if len(term.columns) > 1)
     surfaces = basis.additive(noise.y_scale * mean[:, None], pairs).surfaces
-    found = errors(solution, wider, tabulated(np.eye(basis.width)))
+    found = errors(solution, wider, tabulated(np.eye(basis.width)), later)
 
-    used, gains = np.flatnonzero(slopes.any(axis=1)), np.append(1 + solution.own[:, GAIN], 1)
+    used, gains = (
+        np.flatnonzero(slopes.any(axis=1) & (pool.distinct > 1)),
+        np.append(1 + solution.own[:, GAIN], 1),
+    )
     chunks = (basis.rows(rows) @ thetas[:, _NEW] for rows in pool.chunks(basis.width))
     missed = fitted - np.concatenate(list(chunks))
     reach = reaches(solution, found, used, terms.slopes[:, :_NEW] / noise.y_scale, missed, curves)
@@ -82,13 +90,11 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
         np.append(found.reliance, [1, 1]),
         scales,
         steps,
+        np.append(
+            np.zeros(len(pool.sizes)) + (noise.baseline.tilt if noise.baseline else 0), [0, 0]
+        ),
     )
-    clean, names = noise.clean >= 0.5, [cohort.name for cohort in task.cohorts]
-    left_over = patterns.unexplained(
-        pool, noise, solution.predictions.errors, solution.own[:, LEVEL], names
-    )
-    if not task.family.linear:
-        left_over = (each for each in left_over if isinstance(each, Pattern))
+    clean = noise.clean >= 0.5
     precisions = (
         [None] * len(sizes) if not task.family.linear else (1 / sizes / noise.y_scale).tolist()
     )
@@ -116,13 +122,15 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
             reaches=tuple(Reach(j, 0, lows[j], highs[j], 0, 0) for j in used.tolist()),
             bends={j: noise.y_scale**2 * each for j, each in found.bends.items()},
             correlation=0.0 if pool.units is None else solution.correlation,
+            ahead=later.ahead if later else None,
         ),
         dispersion=noise.dispersion,
         remainder=remainder.trees if remainder else None,
         scale=noise.scale,
-        patterns=tuple(left_over),
+        patterns=patterns.left_over(task, solution),
+        baseline=noise.stored,
     )
-    return Population(
+    viewed = Population(
         every.of(whole, _WHOLE),
         every.take(np.arange(len(sizes) - 1)),
         found.effects,
@@ -132,6 +140,8 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
         | stand_out(terms.slopes[used, :_NEW] / noise.y_scale, found.slopes[used, :-1]),
         borrowing(solution),
     )
+    added = shifts[pool.cohort] + (remainder.held_out if remainder else 0)
+    return Fitted(task, whole_solution, wider, viewed, added)
 
 
 def _coefficients(solution: Solution, shifts: Floats, fitted: Floats) -> Floats:
@@ -156,7 +166,7 @@ def _smearings(solution: Solution, errors: Floats, missed: Floats) -> Floats:
     noise, pool = solution.state.noise, solution.basis.pool
     if noise.scale is None:
         return np.zeros(len(pool.sizes) + 2)
-    clean, eta = noise.clean > 0.5, rescaling.held_out(solution, errors)
+    clean, eta = (noise.clean > 0.5) * pool.worth, rescaling.held_out(solution, errors)
     seen = rescaling.smearing(noise.scale, pool.y, eta, clean)
     new = rescaling.smearing(noise.scale, pool.y, eta - noise.y_scale * missed, clean)
     return np.append(np.full(len(pool.sizes), seen), [new, seen])

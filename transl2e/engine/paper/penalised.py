@@ -10,13 +10,15 @@ from transl2e.engine.paper.solver.path import NO_COEFFICIENTS
 from transl2e.engine.paper.solver.quadratic import best_on_path, level_weights, normalised
 from transl2e.engine.paper.solver.working_set import largest_lambda
 from transl2e.engine.paper.structures.base import BLOCK, WEIGHT, Penalty, Units
-from transl2e.engine.results import Uncertainty
+from transl2e.engine.results import Uncertainty, contrasts_of
 from transl2e.engine.task import Task
 
 MOST_FEATURES = 600
 """The cost is cubic in the features, so beyond this many only the likeliest are kept."""
 ROUGH, FINE = 0.05, 1e-4
 """Tolerances on the gradient, in units of its sampling noise."""
+_MOST_LEVELS = 50
+"""A larger category gets no standard errors of its contrasts."""
 _RELATIVE_LAMBDAS = np.geomspace(1, 1e-6, 55)
 
 
@@ -142,7 +144,26 @@ class Penalised:
         # A feature that was screened out is as well known as the usual one that was not.
         se = np.sqrt(np.median(variances) if len(variances) else np.inf) / space.all_scales
         se[space.columns] = np.sqrt(variances) / space.scales
-        return Uncertainty(space.coefficients(unshrunk), se * space.y_scale)
+        found = Uncertainty(space.coefficients(unshrunk), se * space.y_scale)
+        places = {j: i for i, j in enumerate(space.columns[:plain].tolist())}
+        for levels in ([*each] for each in self._task.categories):
+            if len(levels) <= _MOST_LEVELS and places.keys() >= {*levels}:
+                own = [places[j] for j in levels]
+                estimates, block = self._of_levels(quadratic, active, own)
+                found.unshrunk[levels], found.se[levels] = estimates, block.diagonal() ** 0.5
+                found.contrasts.update(contrasts_of(levels, block))
+        return found
+
+    def _of_levels(
+        self, quadratic: tuple[Floats, Floats], active: Bools, own: list[int]
+    ) -> tuple[Floats, Floats]:
+        """With all of a category's coordinates added: its coefficients and their covariance, both
+        measured from the levels' mean."""
+        (matrix, vector), active = quadratic, active | np.isin(range(len(active)), own)
+        covariance, places = self.covariance(matrix, active), np.cumsum(active)[own] - 1
+        change = (np.eye(len(own)) - 1 / len(own)) * self.space.y_scale / self.space.scales[own]
+        block = change @ covariance[np.ix_(places, places)] @ change.T
+        return change @ covariance[places] @ vector[active], block
 
     @staticmethod
     def covariance(matrix: Floats, active: Bools) -> Floats:

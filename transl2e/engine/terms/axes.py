@@ -30,6 +30,13 @@ class Axis:
         index, share = _segments(self.knots, x[:, self.features[0]])
         return modes.take(index, 0) + np.diff(modes, axis=0).take(index, 0) * share[:, None]
 
+    def curve(self, x: Floats, coefficients: Floats) -> Floats:
+        """The sum of the first functions, times these."""
+        if self.knots is None:
+            return np.asarray(x[:, self.features] @ (self.modes @ coefficients))
+        heights = self.modes[:, : len(coefficients)] @ coefficients
+        return np.interp(x[:, self.features[0]], self.knots, heights)
+
     @classmethod
     def of(cls, x: Floats, features: tuple[int, ...]) -> "Axis":
         if len(features) > 1:
@@ -37,7 +44,7 @@ class Axis:
             return cls(features, None, np.eye(len(features)) / size)
         values = x[:, features[0]]
         knots = _knots(np.sort(values))
-        return cls(features, knots, _modes(knots, values))
+        return cls(features, knots, modes_at(knots, values))
 
 
 def knot_totals(knots: Floats, values: Floats, weights: Floats | float = 1.0) -> Floats:
@@ -83,7 +90,7 @@ def _knots(ordered: Floats) -> Floats:
     return ordered[firsts[np.unique(np.searchsorted(ranks, wanted))]]
 
 
-def _modes(knots: Floats, values: Floats) -> Floats:
+def modes_at(knots: Floats, values: Floats) -> Floats:
     """The prior's principal components over the rows."""
     count = len(knots)
     index, share = _segments(knots, values)

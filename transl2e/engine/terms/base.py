@@ -14,7 +14,7 @@ from transl2e.engine.pool import Pool
 from transl2e.engine.terms.additive import Additive
 from transl2e.engine.terms.axes import Axis
 
-_CACHED_CELLS = 20_000_000
+_CACHED_CELLS = 12_000_000
 
 Kind = TypeVar("Kind", bound="Term")
 Key = tuple[type["Term"], tuple[int, ...]]
@@ -108,6 +108,10 @@ class Basis:
     terms: tuple[Term, ...] = ()
     absent: Mapping[type[Term], int] = field(default_factory=dict)
     """How many terms of each kind were looked at and left out."""
+    bending: frozenset[int] | None = None
+    """The only columns that may get a curve or a pair. By default, all."""
+    given: Mapping[Key, Ints] = field(default_factory=dict)
+    """By bend, the places among a plan's terms at which summarised rows have its values."""
     _store: _Store = field(default_factory=_Store)
 
     @classmethod
@@ -116,6 +120,18 @@ class Basis:
 
     def with_terms(self, terms: Iterable[Term]) -> "Basis":
         return replace(self, terms=tuple(terms))
+
+    def on(self, pool: Pool) -> "Basis":
+        """For the rows of a pool that is `alike`."""
+        return replace(self, pool=pool, _store=_Store())
+
+    def forget(self) -> None:
+        """Frees Φ, which is built again if it is needed."""
+        vars(self._store).update(vars(_Store()))
+
+    def may_bend(self, column: int) -> bool:
+        narrow = self.pool.narrow[self.pool.columns[column][0]]
+        return bool(narrow) and (self.bending is None or column in self.bending)
 
     def of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [term for term in self.terms if isinstance(term, kind)]
@@ -138,6 +154,10 @@ class Basis:
     @cached_property
     def slope_scales(self) -> Floats:
         return np.concatenate([np.empty(0), *(term.slope_scales for term in self.terms)])
+
+    def places(self, terms: Iterable[Term]) -> Ints:
+        """In Φ, of the intercept and then of these."""
+        return np.asarray(np.r_[0, *(self.spans[term] for term in terms)])
 
     def pinned(self, count: int) -> Floats:
         """(cohorts, slopes): the least variance of each."""
@@ -176,14 +196,25 @@ class Basis:
         """Those rows of Φ. Unless it is large, it is built once and kept."""
         store, x = self._store, self.pool.x
         if self.pool.n * self.width > _CACHED_CELLS:
-            return self.at(x[rows])
+            return self._with_given(self.at(x[rows]), rows)
         if store.keys != (keys := tuple(term.key for term in self.terms)):
             known = store.expansions
-            store.expansions = {
-                t.key: known[t.key] if t.key in known else t.expand(self, x) for t in self.terms
-            }
-            store.keys, store.matrix = keys, self._stacked(len(x), store.expansions.values())
+            parts = (known[t.key] if t.key in known else t.expand(self, x) for t in self.terms)
+            store.keys, store.matrix = (
+                keys,
+                self._with_given(self._stacked(len(x), parts), slice(None)),
+            )
+            store.expansions = {t.key: store.matrix[:, span] for t, span in self.spans.items()}
         return store.matrix[rows]
+
+    def _with_given(self, matrix: Floats, rows: slice) -> Floats:
+        if self.given and (theirs := np.flatnonzero(self.pool.summarised[rows])).size:
+            every, terms = self.pool.lent
+            own = terms[every.searchsorted(np.arange(*rows.indices(self.pool.n))[theirs])]
+            for term, span in self.spans.items():
+                if term.bend:
+                    matrix[theirs, span] = own[:, self.given[term.key]]
+        return matrix
 
     def at(self, x: Floats) -> Floats:
         """Φ at any standardised features."""

@@ -8,7 +8,7 @@ from transl2e.engine.terms.base import Basis, Residuals, Screened, Term
 from transl2e.engine.terms.lines import Line
 from transl2e.engine.terms.screening import WIDE, likeliest, trimmed
 
-_MOST, _SLOPES = 40, 2
+_MOST, SLOPES = 40, 2
 
 
 class Curve(Term):
@@ -24,13 +24,13 @@ class Curve(Term):
         ]
         if len(numbers) > WIDE:
             numbers = sorted({line.columns[0] for line in basis.of_kind(Line)} & {*numbers})
-        for column in numbers:
+        for column in filter(basis.may_bend, numbers):
             (j,) = pool.columns[column]
             values, weighted = basis.axis(column).values(x), weight * x[:, j]
             # What the column's line could do as well is no evidence of a curve.
             bends = values - np.outer(x[:, j], weighted @ values / (weighted @ x[:, j] + 1e-300))
             sizes, vectors = np.linalg.eigh((bends.T * weight) @ bends)
-            whole = cls((column,), np.empty(0), 0.0, np.ones(_SLOPES))
+            whole = cls((column,), np.empty(0), 0.0, np.ones(SLOPES))
             term = trimmed(whole, score @ values, weight @ values**2)
             tested.append((term, (score @ bends @ vectors, sizes)))
         return likeliest(basis, tested, most=_MOST)

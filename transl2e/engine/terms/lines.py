@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from transl2e.core.arrays import Floats
+from transl2e.core.arrays import Bools, Floats
 from transl2e.engine import priors
 from transl2e.engine.pool import Pool
 from transl2e.engine.terms.additive import Additive
@@ -25,8 +25,9 @@ class Line(Term):
 
     @classmethod
     def of(cls, pool: Pool, column: int) -> "Line":
-        width = len(pool.columns[column])
-        return cls((column,), np.eye(width), 0.5 / len(pool.means), np.ones(width))
+        features = pool.columns[column]
+        slopes = np.ones(len(features) * pool.narrow[features[0]])
+        return cls((column,), np.eye(len(features)), 0.5 / max(pool.narrow.sum(), 1), slopes)
 
     @classmethod
     def screen(cls, basis: Basis, residuals: Residuals) -> Screened:
@@ -55,12 +56,22 @@ class Components(Term):
 
     @classmethod
     def screen(cls, basis: Basis, residuals: Residuals) -> Screened:
-        x = basis.pool.x[basis.pool.sample]
+        pool = basis.pool
+        if not pool.summarised.any():
+            return Screened([cls._of(pool, pool.narrow)])
+        told = np.any([np.ptp(each.x, axis=0) > 0 for each in pool.cohorts if each.summary], axis=0)
+        parts = (cls, told), (Untold, ~told & (pool.distinct > 1))
+        return Screened([k._of(pool, own & pool.narrow) for k, own in parts if own @ pool.narrow])
+
+    @classmethod
+    def _of(cls, pool: Pool, features: Bools) -> Term:
+        x = pool.x[pool.sample] * features
         n, p = x.shape
         sizes, vectors = np.linalg.eigh(x.T @ x if n > p else x @ x.T)
         kept = np.flatnonzero(sizes > 1e-9 * sizes[-1])[::-1][:_MOST_COMPONENTS]
         mixing = vectors[:, kept] if n > p else x.T @ vectors[:, kept] / np.sqrt(sizes[kept])
-        return Screened([cls((), mixing, 0.5 / p, np.ones(min(len(kept), _COMPONENT_SLOPES)))])
+        slopes = np.ones(min(len(kept), _COMPONENT_SLOPES))
+        return cls((), mixing, 0.5 / pool.narrow.sum(), slopes)
 
     def expand(self, basis: Basis, x: Floats) -> Floats:
         return x @ self.mixing
@@ -69,10 +80,16 @@ class Components(Term):
         into.lines += self.mixing @ coefficients
 
 
+class Untold(Components):
+    """Of the features that no summary has room for. Those that it has stand in for them, so their
+    effects are larger and say nothing of these."""
+
+
 def first_terms(basis: Basis, residuals: Residuals) -> list[Term]:
     pool = basis.pool
-    if len(pool.means) > WIDE and pool.varying:
-        return Components.screen(basis, residuals).admitted
+    if pool.narrow.sum() > WIDE and pool.distinct[pool.narrow].max() > 1:
+        many = (Line.of(pool, c) for c in pool.varying if not pool.narrow[pool.columns[c][0]])
+        return [*Components.screen(basis, residuals).admitted, *many]
     return [Line.of(pool, column) for column in pool.varying]
 
 
@@ -93,8 +110,9 @@ def line_odds(pool: Pool, residuals: Residuals, columns: Sequence[int]) -> Float
     large = [span for span in pool.spans[:_MOST_LARGE] if span.stop - span.start >= _LARGE]
     for rows, bar in ((slice(None), -np.inf), *((span, np.log(len(large))) for span in large)):
         x = pool.x[rows]
-        score = residuals.score[rows] @ x
-        information = np.einsum("i,ij,ij->j", residuals.weight[rows], x, x)
+        # In the matrix's own precision, or all of it would be copied.
+        score = residuals.score[rows].astype(x.dtype) @ x
+        information = np.einsum("i,ij,ij->j", residuals.weight[rows].astype(x.dtype), x, x)
         places = ([*pool.columns[column]] for column in columns)
         odds = log_odds(priors.LINES, [(score[each], information[each]) for each in places])
         evidence = np.where(odds > bar, np.maximum(evidence, odds - max(bar, 0)), evidence)

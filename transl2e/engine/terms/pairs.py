@@ -10,7 +10,7 @@ from transl2e.engine.terms.base import Basis, Residuals, Screened, Term
 from transl2e.engine.terms.lines import Components
 from transl2e.engine.terms.screening import likeliest, trimmed
 
-_MODES, _WIDEST = 4, 100
+MODES, _WIDEST = 4, 100
 _COLUMNS, _A_ROUND = 20, 12
 _LEADING, _ROOM = 8, 300
 """While the model is narrower than this, pairs of the leading columns enter without evidence,
@@ -27,8 +27,8 @@ class Pair(Term):
         """Among the columns whose own terms matter most."""
         pool, known = basis.pool, {term.columns for term in basis.of_kind(Pair)}
         x, weight, score = (a[pool.sample] for a in (pool.x, residuals.weight, residuals.score))
-        ranked = _by_importance(basis)
-        parts = {c: basis.axis(c).values(x, _MODES) for c in sorted(ranked[:_COLUMNS])}
+        ranked = [*filter(basis.may_bend, _by_importance(basis))]
+        parts = {c: basis.axis(c).values(x, MODES) for c in sorted(ranked[:_COLUMNS])}
         parts = {column: part for column, part in parts.items() if 2 * part.shape[1] <= _WIDEST}
         if len(parts) < 2:
             return Screened([])
@@ -46,12 +46,12 @@ class Pair(Term):
         return likeliest(basis, tested, most=_A_ROUND, rooms=rooms)
 
     def expand(self, basis: Basis, x: Floats) -> Floats:
-        first, second = (basis.axis(column).values(x, _MODES) for column in self.columns)
+        first, second = (basis.axis(column).values(x, MODES) for column in self.columns)
         return (first[:, :, None] * second[:, None, :]).reshape(len(x), -1) @ self.mixing
 
     def tabulate(self, basis: Basis, coefficients: Floats, into: Additive) -> None:
         (first, a), (second, b) = (
-            tabulated(basis.pool, basis.axis(c), _MODES) for c in self.columns
+            tabulated(basis.pool, basis.axis(c), MODES) for c in self.columns
         )
         weights = (self.mixing @ coefficients).T.reshape(-1, a.shape[1], b.shape[1])
         into.add_surface((first, second), a @ weights @ b.T)

@@ -17,6 +17,8 @@ class Patch(Term):
     """One within its spans and zero outside, and straight across the gaps where no row lies."""
 
     spans: tuple[Span, ...] = ()
+    along: int | None = None
+    """The feature of one of the spans. The patch is then that feature's value, in place of one."""
 
     @classmethod
     def screen(cls, basis: Basis, residuals: Residuals) -> Screened:
@@ -26,39 +28,38 @@ class Patch(Term):
     def key(self) -> Key:
         return type(self), (
             *self.columns,
-            hash(tuple((each.low, each.high) for each in self.spans)),
+            hash(tuple((each.low, each.high, each.feature == self.along) for each in self.spans)),
         )
 
     def expand(self, basis: Basis, x: Floats) -> Floats:
-        values = (np.interp(x[:, each.feature], *_ramp(basis.pool, each)) for each in self.spans)
+        values = (
+            np.interp(x[:, each.feature], *self._ramp(basis.pool, each)) for each in self.spans
+        )
         return np.asarray(np.prod([*values], axis=0)[:, None])
 
     def tabulate(self, basis: Basis, coefficients: Floats, into: Additive) -> None:
         pool = basis.pool
         if len(self.spans) == 1:
-            knots, heights = _ramp(pool, self.spans[0])
+            knots, heights = self._ramp(pool, self.spans[0])
             into.add_curve(self.spans[0].feature, knots, heights[:, None] @ coefficients)
             return
         (first, a), (second, b) = (
-            _axis(pool, *each) for each in zip(self.columns, self.spans, strict=True)
+            self._axis(pool, *each) for each in zip(self.columns, self.spans, strict=True)
         )
         into.add_surface((first, second), coefficients[0, :, None, None] * np.outer(a, b))
 
+    def _ramp(self, pool: Pool, span: Span) -> tuple[Floats, Floats]:
+        values = pool.x[:, span.feature]
+        inner = [each for each in (span.below, span.above) if each is not None]
+        inner += [span.low] * (span.below is not None) + [span.high] * (span.above is not None)
+        knots = np.unique([values.min(), *inner, values.max()])
+        inside = span.holds(np.broadcast_to(knots[:, None], (len(knots), span.feature + 1)))
+        return knots, inside * (knots if span.feature == self.along else 1.0)
 
-def _ramp(pool: Pool, span: Span) -> tuple[Floats, Floats]:
-    values = pool.x[:, span.feature]
-    inner = [each for each in (span.below, span.above) if each is not None]
-    inner += [span.low] * (span.below is not None) + [span.high] * (span.above is not None)
-    knots = np.unique([values.min(), *inner, values.max()])
-    return knots, span.holds(
-        np.broadcast_to(knots[:, None], (len(knots), span.feature + 1))
-    ).astype(np.float64)
-
-
-def _axis(pool: Pool, column: int, span: Span) -> tuple[Points, Floats]:
-    (knots, heights), features = _ramp(pool, span), pool.columns[column]
-    if len(features) == 1:
-        return Points(features, pool.original(span.feature, knots)), heights
-    return Points(features, None), np.where(
-        np.equal(features, span.feature), heights[-1], heights[0]
-    )
+    def _axis(self, pool: Pool, column: int, span: Span) -> tuple[Points, Floats]:
+        (knots, heights), features = self._ramp(pool, span), pool.columns[column]
+        if len(features) == 1:
+            return Points(features, pool.original(span.feature, knots)), heights
+        return Points(features, None), np.where(
+            np.equal(features, span.feature), heights[-1], heights[0]
+        )

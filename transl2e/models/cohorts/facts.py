@@ -1,6 +1,6 @@
 """What is stored of each cohort."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,12 +50,18 @@ def record_cohorts(
     whole: StoredModel,
     usual: Evidence,
     x: Floats,
+    sizes: Sequence[int],
     qualities: Mapping[str, Quality],
 ) -> tuple[Roster, list[Facts]]:
-    """`x` has every cohort's rows in turn, and `usual` is the population's evidence."""
+    """`x` has so many rows of every cohort in turn, and `usual` is the population's evidence."""
     assert plan.column is not None
     names, sample = [each.name for each in found.whole.sources], x[:: len(x) // _SAMPLE_ROWS + 1]
     apart = {k: stored_model(plan, whole.encoding, model) for k, model in found.apart.items()}
+    for k, model in apart.items():
+        if model.baseline and whole.baseline:
+            apart[k] = replace(
+                model, baseline=replace(model.baseline, horizon=whole.baseline.horizon)
+            )
     roster = Roster(
         whole,
         plan.column,
@@ -65,7 +71,7 @@ def record_cohorts(
         _centres(whole, found, x),
         {k: centred(model, parts_of(model, sample)) for k, model in apart.items()},
     )
-    evidence, own = _evidence(roster, found, usual, x), found.apart
+    evidence, own = _evidence(roster, found, usual, x, sizes), found.apart
     columns = zip(
         names,
         found.departures.levels[:-1].tolist(),
@@ -106,9 +112,10 @@ def _centres(whole: StoredModel, found: Population, x: Floats) -> dict[str, Floa
     return centres
 
 
-def _evidence(roster: Roster, found: Population, usual: Evidence, x: Floats) -> list[Evidence]:
+def _evidence(
+    roster: Roster, found: Population, usual: Evidence, x: Floats, sizes: Sequence[int]
+) -> list[Evidence]:
     """A cohort of a few rows cannot say which columns matter, and takes the population's word."""
-    sizes = np.array([len(each.selected) for each in found.whole.sources])
     cohorts, ends = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes).tolist()
     parts: dict[str, Floats] = {}
     heights: dict[str, Floats] = {}
@@ -120,11 +127,14 @@ def _evidence(roster: Roster, found: Population, usual: Evidence, x: Floats) -> 
                     every[name] = np.zeros(len(x))
                 every[name][rows] = values
     evidence = []
-    for k, (size, end) in enumerate(zip(sizes.tolist(), ends, strict=True)):
+    for k, (size, end) in enumerate(zip(sizes, ends, strict=True)):
         span, few = slice(end - size, end), size < MIN_TARGET_ROWS
         uncertainty = found.apart[k].uncertainty if k in found.apart else found.uncertainty.of(k)
         each = evidence_of(
             roster.whole.encoding,
+            found.apart[k].coefficients
+            if k in found.apart
+            else found.departures.coefficients[:, k],
             uncertainty,
             {} if few else {name: values[span] for name, values in parts.items()},
             {name: values[span] for name, values in heights.items()},

@@ -9,8 +9,10 @@ import numpy as np
 
 from transl2e.core.names import quote, quote_all
 from transl2e.core.problems import Invalid
+from transl2e.engine.families import FAMILIES
 from transl2e.engine.intervals import normal_reach
 from transl2e.engine.population import UNSEEN, Borrowing
+from transl2e.models.classes import sums_of
 from transl2e.models.details import named_terms
 from transl2e.models.packing import Sections
 from transl2e.models.prediction.roster import Finder, Roster
@@ -81,12 +83,21 @@ def seen_from(sections: Sections, name: str | None) -> Sections:
         "effects": lambda: items[k]["evidence"],
     }
     derived |= {"quality": lambda: items[k]["quality"]} if items[k]["quality"] else {}
+    derived |= {"plan": lambda: sections["plan"]} if "plan" in sections else {}
+    if "classes" in sections:
+        derived["classes"] = lambda: {"items": [_terms(each, k) for each in sums_of(sections)[1:]]}
     return replace(sections, spans={}, derived=derived)
+
+
+def _terms(sections: Sections, k: int) -> dict[str, Any]:
+    evidence = sections["cohorts"]["items"][k]["evidence"]
+    return {"predictor": roster_of(sections).model(k).to_json(), "effects": evidence}
 
 
 def _details(whole: dict[str, Any], model: StoredModel, facts: dict[str, Any]) -> dict[str, Any]:
     terms = named_terms(model.encoding, model, whole["along"] and whole["along"]["column"])
     own = {"intercept": float(model.intercept), "precision": facts["precision"]}
+    own |= FAMILIES[model.family].described(model.baseline) if model.baseline else {}
     return whole | terms | own | {"steps": []}
 
 
@@ -108,4 +119,5 @@ def _diagnostics(sections: Sections, name: str) -> dict[str, Any]:
     return {
         key: each[start : start + counts[name]] if isinstance(each, list) else each
         for key, each in sections["diagnostics"].items()
+        if key != "measures"
     }

@@ -1,5 +1,8 @@
 """Splits predictions into a base and what each column adds to it."""
 
+from collections.abc import Sequence
+from copy import copy
+
 import numpy as np
 
 from transl2e.core.arrays import Floats
@@ -9,6 +12,8 @@ from transl2e.models.prediction.runs import Rows, Run
 from transl2e.models.prediction.stored import StoredModel
 
 MOST_CONTRIBUTIONS = 5_000_000
+CLASSES = "(classes)"
+"""What sets two classes apart in the average row."""
 
 
 class Explanation:
@@ -40,6 +45,18 @@ class Explanation:
             parts = {self._column: base - self.base + parts.pop(self._column, 0.0), **parts}
         for name, values in parts.items():
             self._parts.setdefault(name, np.zeros(self._count))[run.places] = values
+
+    @classmethod
+    def between(cls, sums: Sequence["Explanation"], chances: Floats) -> "Explanation":
+        """Of each row's log odds of its likeliest class against the next. They have no one base."""
+        found, (second, best) = copy(sums[0]), np.argsort(-chances, axis=0, kind="stable")[1::-1]
+        rows = np.arange(found._count)
+        parts: list[dict[str, Each]] = [{CLASSES: each.base, **each._parts} for each in sums]
+        found.base, found._parts = 0.0, {}
+        for name in dict.fromkeys(name for each in parts for name in each):
+            values = np.array([np.zeros(len(rows)) + each.get(name, 0.0) for each in [{}, *parts]])
+            found._parts[name] = values[best, rows] - values[second, rows]
+        return found
 
     def contributions(self) -> list[dict[str, float]]:
         columns = [values.tolist() for values in self._parts.values()]

@@ -11,7 +11,7 @@ from transl2e.core.names import ColumnType, quote_all
 from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
 from transl2e.design.columns.encoding import Encoding, Input
-from transl2e.models.prediction.new_rows import read_column
+from transl2e.models.prediction.new_rows import read_column, read_time
 from transl2e.tables.table import Part, Table, by_table
 from transl2e.tables.variables import Variable
 
@@ -28,6 +28,8 @@ class Inputs:
         self._encoding, self._mend = encoding, mend
         self._needed = [item for item in encoding.inputs if item.name in columns]
         self.expected: dict[str, ColumnType] = {item.name: item.type for item in self._needed}
+        self._clock = clock = encoding.clock
+        self.expected |= {clock.column: clock.type} if clock else {}
         self.places = {
             item.name: {level: place for place, level in enumerate(item.levels)}
             for item in self._needed
@@ -36,7 +38,7 @@ class Inputs:
 
     def plain(self, rows: list[Any]) -> Cells | None:
         """What `read` gives, for JSON rows that need no reading, and otherwise None."""
-        if not rows or any(type(row) is not dict for row in rows):
+        if self._clock or not rows or any(type(row) is not dict for row in rows):
             return None
         cells: Cells = {}
         for item in self._needed:
@@ -59,7 +61,13 @@ class Inputs:
     ) -> Cells:
         """With their gaps filled. Where those were is put into `gaps`."""
         cells: Cells = {}
-        for item, variable in zip(self._needed, self._find(table), strict=True):
+        variables = self._find(table)
+        if self._clock:
+            features = self._clock.features(read_time(self._clock, variables.pop(), warnings))
+            cells |= {
+                item.name: each for item, each in zip(self._encoding.timed, features, strict=True)
+            }
+        for item, variable in zip(self._needed, variables, strict=True):
             cells[item.name], missing = read_column(item, variable, warnings, mend=self._mend)
             if gaps is not None and missing.any():
                 gaps[item.name] = missing

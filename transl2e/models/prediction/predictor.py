@@ -67,7 +67,7 @@ class Predictor:
 
     def predict_plain(self, rows: list[Any]) -> list[float] | None:
         """For JSON rows that need no reading and raise no warning, and otherwise None."""
-        if self._shapes or self._encoding.markers or self._remainder:
+        if self._shapes or self._encoding.markers or self._remainder or self._encoding.clock:
             cells = self.inputs.plain(rows)
             return None if cells is None else self.predict(cells, len(rows)).tolist()
         predictions = []
@@ -118,7 +118,9 @@ class Predictor:
             for name in names:
                 found[name] = found.get(name, 0.0) + values / len(names)
         found = {
-            item.name: found[item.name] for item in self._encoding.inputs if item.name in found
+            item.column: found[item.column]
+            for item in self._encoding.all_inputs
+            if item.column in found
         }
         if self._remainder:
             rest = self._remainder.at(self.features(cells), total)

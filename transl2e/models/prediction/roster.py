@@ -83,6 +83,7 @@ class Roster:
     def from_json(cls, stored: Mapping[str, Any], whole: StoredModel) -> "Roster":
         count = len(stored["names"]) + 1
         names = (each.name for each in fields(Departures) if each.name != "shapes")
+        stored = {"tilts": np.zeros(count), **stored}  # Format 3 has none.
         arrays = {name: np.array(stored[name], np.float64) for name in names}
         # An array with no rows has lost its shape.
         arrays["coefficients"] = arrays["coefficients"].reshape(-1, count)

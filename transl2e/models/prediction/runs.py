@@ -71,7 +71,7 @@ class Run:
     @cached_property
     def predictions(self) -> Floats:
         if not self.family.linear:
-            return self.family.mean(self.eta)
+            return self.family.expected(self.eta, self.model.baseline)
         return self.value(self.eta + self.model.scale.smearing if self.model.scale else self.eta)
 
     @cached_property
@@ -105,10 +105,16 @@ class Run:
         # A running sum adds in one order, however many rows there are.
         return np.asarray(values.cumsum(axis=0)[-1] / len(values))
 
+    @cached_property
+    def se(self) -> Floats:
+        """Of η, for a family."""
+        return np.broadcast_to(self._widened(self._scales, 1), self.eta.shape)
+
     def interval(self, level: float) -> tuple[Floats, Floats]:
+        if self.model.baseline:
+            return self.family.bounds(self.eta, self.se, self.model.baseline, level)
         if not self.family.linear:
-            se = np.broadcast_to(self._widened(self._scales, 1), self.eta.shape)
-            return self.family.interval(self.eta, se, self.model.dispersion, level)
+            return self.family.interval(self.eta, self.se, self.model.dispersion, level)
         width = half_width(self.model.holdout_errors, level)[0] * self._scales
         width = self._widened(width, normal_reach(level))
         # On a learned scale the mean lies above the middle, and a narrow interval must hold it.

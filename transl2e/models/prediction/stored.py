@@ -9,8 +9,10 @@ import numpy as np
 
 from transl2e.core.arrays import Floats
 from transl2e.core.names import Value
+from transl2e.core.ranges import Bounds
 from transl2e.design.columns.encoding import Encoding
-from transl2e.engine.intervals import Reach, RowScale
+from transl2e.engine.baseline import Baseline
+from transl2e.engine.intervals import Ahead, Reach, RowScale
 from transl2e.engine.log_scale import LogScale
 from transl2e.engine.registry import GAUSSIAN
 from transl2e.engine.shapes import Points, Shape
@@ -38,12 +40,14 @@ class StoredModel:
     remainder: Trees | None = None
     scale: LogScale | None = None
     unit: str | None = None
-    marks: dict[str, list[Value | None]] | None = None
+    marks: Mapping[str, list[Value | None] | Bounds] | None = None
     """By column, the values that set the target apart. Formats 1 and 2 may not say."""
     gaps: dict[str, float] = field(default_factory=dict)
     """By column, how far the terms typically are from those that its fill value gives."""
     mends: bool = False
     """Whether a new row's wild number counts as missing."""
+    baseline: Baseline | None = None
+    levels: tuple[Value, ...] = ()
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -60,6 +64,8 @@ class StoredModel:
             "level": self.row_scale.level_variance,
             "bends": {str(j): each.tolist() for j, each in self.row_scale.bends.items()},
             "correlation": float(self.row_scale.correlation),
+            "ahead": (ahead := self.row_scale.ahead)
+            and {"variance": _shape_to_json(ahead.variance), "shock": ahead.shock},
         }
         trees = self.remainder and {
             name: np.asarray(getattr(self.remainder, name)).tolist() for name in _TREES
@@ -81,6 +87,9 @@ class StoredModel:
             "marks": self.marks,
             "gaps": self.gaps,
             "mends": self.mends,
+            "baseline": self.baseline
+            and {k: np.asarray(v).tolist() for k, v in vars(self.baseline).items()},
+            "levels": [*self.levels],
         }
 
     @classmethod
@@ -105,6 +114,8 @@ class StoredModel:
                 scale.get("level"),
                 {int(j): np.array(each, np.float64) for j, each in scale.get("bends", {}).items()},
                 scale.get("correlation", 0.0),
+                (ahead := scale.get("ahead"))
+                and Ahead(_shape_from_json(ahead["variance"]), ahead["shock"]),
             ),
             stored.get("centres", {}),
             stored.get("family", GAUSSIAN),
@@ -122,6 +133,15 @@ class StoredModel:
             stored.get("marks"),
             stored.get("gaps", {}),
             stored.get("mends", False),
+            (base := stored.get("baseline"))
+            and Baseline(
+                **{
+                    name: np.array(base[name], np.float64) for name in ("values", "knots", "errors")
+                },
+                horizon=base["horizon"],
+                tilt=base["tilt"],
+            ),
+            tuple(stored.get("levels", ())),
         )
 
 

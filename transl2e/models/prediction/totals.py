@@ -36,7 +36,7 @@ class Aggregate:
         return cls(kind, by)
 
 
-def _grouped(table: Table, name: str | None) -> tuple[list[str | None], Ints]:
+def grouped(table: Table, name: str | None) -> tuple[list[str | None], Ints]:
     """In their natural order, and then None for the rows that have no value."""
     found = {} if name is None else split_rows(table, name)
     groups = np.full(table.n_rows, len(found))
@@ -70,15 +70,22 @@ class Totals:
                 "missing_column", f"by: there is no column {quote(aggregate.by)} in {table.label}."
             )
         self._kind, self._whole = aggregate.kind, whole
-        self._names, self._groups = _grouped(table, aggregate.by)
+        self._names, self._groups = grouped(table, aggregate.by)
         count, self._units = len(self._names), np.arange(table.n_rows)
         if whole.unit is not None and table.find(whole.unit) is not None:
-            names, units = _grouped(table, whole.unit)
+            names, units = grouped(table, whole.unit)
             self._units = np.where(units < len(names) - 1, units, -1 - self._units)
         self._by_unit, self._own, self._twice, self._all = (
             _Shared(self._groups, labels, count)
             for labels in (self._units, rows.cohorts, rows.cohorts, None)
         )
+        clock = whole.encoding.clock
+        periods = (
+            np.unique(rows.cells[whole.encoding.timed[0].name], return_inverse=True)[1]
+            if clock
+            else None
+        )
+        self._by_period = _Shared(self._groups, periods, count)
         self._means, self._floors, self._alone = np.zeros((3, count))
 
     def add(self, run: Run) -> None:
@@ -94,6 +101,10 @@ class Totals:
             sums += np.bincount(groups, np.broadcast_to(values, len(groups)), len(sums))
         self._by_unit.add("noise", run, np.sqrt(scale.correlation * noise))
         self._own.add("level", run, sizes * np.sqrt(level))
+        if ahead := scale.ahead:
+            shock = np.minimum(later := ahead.variance.at(features), ahead.shock)
+            self._by_period.add("shock", run, slopes * np.sqrt(shock))
+            self._all.add("walk", run, slopes * np.sqrt(later - shock))
         for reach in scale.reaches:
             for side, step in enumerate(reach.steps(features)):
                 self._own.add((reach.feature, side), run, sizes * step)
@@ -125,12 +136,14 @@ class Totals:
     def groups(
         self, level: float | None, *, bounded: bool
     ) -> tuple[list[str | None], Ints, Floats]:
-        """Names, counts of rows, and estimates with any bounds. `bounded` rows are 0 or 1."""
+        """Names, counts of rows, and estimates with any bounds. `bounded` rows are from 0 to 1."""
         counts, found = np.bincount(self._groups, minlength=len(self._names)), self._means[None]
         if level is not None:
             own = self._own.variances()
             shared = np.maximum(own + self._all.variances() - self._twice.variances(), own / 2)
-            deviation = np.sqrt(self._alone + self._by_unit.variances() + shared)
+            deviation = np.sqrt(
+                self._alone + self._by_unit.variances() + self._by_period.variances() + shared
+            )
             z = normal_reach(level) * np.array([[-1], [1]])
             ends = self._means + z * deviation
             if bounded:
@@ -162,7 +175,7 @@ def _moments(run: Run, scale: RowScale) -> tuple[Floats, Floats, Floats]:
     if not run.family.linear:
         return (
             means,
-            run.family.variance(means) + model.dispersion * means**2,
+            run.family.spread(means, model.dispersion),
             run.family.slope(means),
         )
     sizes: Any = 1.0

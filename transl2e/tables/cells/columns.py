@@ -12,6 +12,8 @@ from transl2e.tables.cells.lexicon import Words
 from transl2e.tables.options import DateOrder, DecimalMark
 from transl2e.tables.table import Cells, Column
 
+_MOST_SHIFTS = 12
+
 
 @dataclass(frozen=True)
 class Notation:
@@ -46,6 +48,23 @@ def guess_type(words: Words) -> ColumnType:
     worded = np.isnan(lexicon.numerals.point[present])
     dated = max(words.count(worded & ~np.isnan(days[present])) for days in lexicon.dates.values())
     return "date" if 2 * dated >= total else "text"
+
+
+def are_clocks(words: Words, *, declared: bool) -> bool:
+    """Unless they are `declared` to be numbers, a few that recur are shifts, or ratios."""
+    read = ~np.isnan(words.lexicon.clocks.seconds[words.present])
+    count, total = words.count(read), int(words.counts.sum())
+    if declared:
+        return 2 * count > total
+    return 10 * count >= 9 * total and read.sum() > min(_MOST_SHIFTS, max(count / 2, 3))
+
+
+def clock_column(name: str, words: Words) -> tuple[Column, Cells, bool]:
+    """With whether two parts are minutes and seconds, as 59:30 is beside 1:02:10."""
+    seconds, short = (each[words.cells] for each in vars(words.lexicon.clocks).values())
+    others = seconds[~short & ~np.isnan(seconds)]
+    minutes = bool(short.any() and len(others) and np.median(seconds[short]) > 2 * others.max())
+    return *_valued(name, "number", words, seconds / np.where(short & minutes, 60, 1)), minutes
 
 
 def decimal_notation(words: Words) -> Notation:

@@ -14,7 +14,7 @@ from transl2e.tables.options import Limits, ReadOptions
 Code = float | str
 _MESSAGES = {
     "labelled_numbers": "Only some values have labels in {}, so the numbers were kept. If a code "
-    "means no value, set the option `missing_value` to it. For categories, set "
+    "means no value, set the option `missing_value` to NAME:CODE. For categories, set "
     "column_type=NAME:text.",
     "unlabelled_codes": "Codes without a label became categories of their own in {}. For the "
     "numbers, set the option column_type=NAME:number.",
@@ -38,7 +38,6 @@ class Labeller:
     def __init__(self, options: ReadOptions, limits: Limits) -> None:
         self.categories: set[str] = set()
         self._absent = {trim(word) for word in options.missing_value}
-        self._absent_codes = {*self._absent, *map(_number, self._absent)}
         self._findings = Findings(_MESSAGES)
         self._limits, self._size = limits, 0
 
@@ -51,6 +50,7 @@ class Labeller:
         codes: pl.Series,
         pairs: Sequence[tuple[Code, str]],
         kind: ColumnType | None,
+        emptied: Sequence[str] = (),
     ) -> pl.Series:
         """The labels in place of the `codes`, unless the column is, or must be, one of numbers."""
         labels = {code: trim(text) for code, text in pairs if trim(text)}
@@ -58,7 +58,9 @@ class Labeller:
             codes = codes.fill_nan(None)
         counts: dict[Code, int] = dict(codes.drop_nulls().alias("code").value_counts().iter_rows())
         counts.pop("", None)
-        absent = [c for c in counts if c in self._absent_codes or labels.get(c) in self._absent]
+        words = {*self._absent, *emptied}
+        meant = {*words, *map(_number, words)}
+        absent = [code for code in counts if code in meant or labels.get(code) in words]
         if absent:
             codes = codes.replace(absent, None)
             counts = {code: count for code, count in counts.items() if code not in absent}
@@ -80,7 +82,7 @@ class Labeller:
         labels = _distinct(labels)
         texts = [labels.get(code) or spell(code) for code in counts]
         self._size += sum(len(text) * n for text, n in zip(texts, counts.values(), strict=True))
-        self._limits.check_bytes(self._size)
+        self._limits.check_decoded(self._size)
         return codes.replace_strict(list(counts), texts, default=None, return_dtype=pl.String)
 
     @staticmethod

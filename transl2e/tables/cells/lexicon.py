@@ -13,6 +13,7 @@ import polars as pl
 
 from transl2e.core.arrays import Bools, Floats, Ints
 from transl2e.core.names import TRUTHS
+from transl2e.tables.cells.clocks import Clocks, read_clocks
 from transl2e.tables.cells.dates import read_dates
 from transl2e.tables.cells.marks import DOTTED_MARKS, ERROR_MARKS, MARKS
 from transl2e.tables.cells.numerals import CODE, read_numerals
@@ -51,6 +52,8 @@ def factorize(texts: pl.Series) -> tuple[pl.Series, Ints]:
     distinct = texts.drop_nulls().unique(maintain_order=True)
     if distinct.is_empty():
         return distinct, np.full(len(texts), -1, dtype=np.int64)
+    if len(distinct) == len(texts):
+        return distinct, np.arange(len(texts), dtype=np.int64)
     positions = pl.Series(np.arange(len(distinct), dtype=np.int64))
     return distinct, texts.replace_strict(distinct, positions, default=-1).to_numpy()
 
@@ -115,6 +118,10 @@ class Lexicon:
     @cached_property
     def dates(self) -> dict[DateOrder, Floats]:
         return read_dates(self.words, order=self._options.date_order)
+
+    @cached_property
+    def clocks(self) -> Clocks:
+        return read_clocks(self._lowered)
 
     def _among(self, words: Collection[str]) -> Bools:
         """Those that the options make missing are left out."""

@@ -63,14 +63,33 @@ class Typist:
         guessed = kind is None
         if kind is None:
             kind = typed.guess_type(words)
-            if name in self.evidence.categories:
+            declared = name in self.evidence.categories
+            # None is an answer as a label, and beside a single word.
+            if kind == "boolean" and words.lexicon.nones[words.cells].any():
+                one = len(set(words.lexicon.truths[words.present].tolist())) == 1
+                kind = "text" if declared or one else kind
+            if declared:
                 guessed, kind = False, "boolean" if kind == "boolean" else "text"
+        clocked = kind == "number" or (guessed and kind == "text")
+        if clocked and typed.are_clocks(words, declared=kind == "number"):
+            self._add_clocks(name, words)
+            return
         if kind == "number" and self.options.decimal != "," and (cells := listed_answers(words)):
             lists = guessed and read_as_answers(cells)
             if lists or (self.options.decimal is None and any(map(str.isdigit, cells))):
                 self._answers.append((name, words, lists))
                 return
         self._add(name, words, kind, guessed=guessed)
+
+    def _add_clocks(self, name: str, words: Words) -> None:
+        column, cells, minutes = typed.clock_column(name, words)
+        self.done[name] = column, cells
+        short = "1:47 as 107. In new rows, write that as 0:01:47" if minutes else "1:47 as 6,420"
+        message = (
+            f"Column {quote(name)} has durations or times of day, which were read as seconds: "
+            f"{short}. For categories, set the option {quote(f'column_type={name}:text')}."
+        )
+        self.warnings.append(Notice("duration_column", message))
 
     def _add_text(self, name: str, words: Words, *, guessed: bool) -> None:
         absent = typed.marks_among_text(words) if guessed else None

@@ -1,13 +1,12 @@
 """Makes a table of the columns that a decoder sent back."""
 
-import polars as pl
-
 from transl2e.core.names import quote_all
 from transl2e.core.notices import Notice
 from transl2e.tables.builder import Reading, Request, build_table, column_names, no_rows
 from transl2e.tables.cells.labels import Labeller
 from transl2e.tables.cells.notation import Evidence
 from transl2e.tables.formats.decoded import Decoded
+from transl2e.tables.numbering import Numbering
 from transl2e.tables.options import Detected
 
 
@@ -15,16 +14,22 @@ def read_columnar(decoded: Decoded, request: Request, detected: Detected) -> Rea
     if not decoded.names:
         raise no_rows()
     names = column_names(decoded.names)
-    types = request.types(names)
-    raw = pl.read_ipc(decoded.payload).get_columns()
+    types, absent = request.types(names), request.absent(names)
+    raw = decoded.take_columns()
     labeller = Labeller(request.options, request.limits)
     for position, (name, labels) in enumerate(zip(names, decoded.labels, strict=True)):
-        if labels and (request.expected is None or name in types):
-            raw[position] = labeller.apply(name, raw[position], labels, types.get(name))
+        if labels and (request.expected is None or request.keep or name in types):
+            raw[position] = labeller.apply(
+                name, raw[position], labels, types.get(name), absent.get(name, ())
+            )
     categories = labeller.categories | {names[position] for position in decoded.factors}
     evidence = Evidence(categories=categories, serial_dates=decoded.serial_dates)
     detected.encoding = decoded.encoding
-    reading = build_table(decoded.names, raw, request, detected, evidence)
+    # A statistical package's viewer counts from 1. Frames and Parquet are counted by programs.
+    numbering = None if detected.format == "parquet" else Numbering(1)
+    reading = build_table(
+        decoded.names, raw, request, detected, evidence, numbering=numbering, titles=decoded.titles
+    )
 
     warnings = labeller.warnings()
     if decoded.guessed_encoding:

@@ -1,9 +1,10 @@
 """What a decoder is given, and what it sends back from its process."""
 
 import io
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import polars as pl
 
@@ -13,6 +14,7 @@ from transl2e.tables.options import Limits, ReadOptions
 
 Labels = list[tuple[float | str, str]]
 """Codes, each with its value label."""
+_BATCH_BYTES = 4 << 20
 
 
 @dataclass
@@ -20,22 +22,37 @@ class Decoded:
     """Every field but the payload is plain JSON."""
 
     shape: Literal["file", "sheet", "columns"]
-    payload: bytes
-    """A file that was inside this one, a sheet as CSV, or an Arrow file of floats and text."""
+    payload: list[bytes]
+    """A file that was inside this one, a sheet as CSV, or Arrow files of floats and text. Each of
+    those has a few columns, so that no second copy of the whole table is ever needed."""
     names: list[str] = field(default_factory=list)
     labels: list[Labels] = field(default_factory=list)
     """For each column."""
+    titles: list[str | None] = field(default_factory=list)
+    """Each column's variable label."""
     factors: list[int] = field(default_factory=list)
     """The columns that the file declares to be categories."""
     skipped: list[str] = field(default_factory=list)
     sheet: str | None = None
     sheets: list[str] | None = None
+    position: int = 0
+    """The sheet's, in a workbook."""
     inner_sheet: str | None = None
     """What is left of the option `sheet` for the file inside."""
     encoding: str | None = None
     guessed_encoding: bool = False
     serial_dates: bool = False
     """Whether numbers may be a spreadsheet's days. Statistical packages count from other years."""
+
+    document: dict[str, Any] = field(default_factory=dict)
+    """What a JSON file holds besides its cells."""
+
+    def take_columns(self) -> list[pl.Series]:
+        """This empties the payload."""
+        columns: list[pl.Series] = []
+        while self.payload:
+            columns += pl.read_ipc(self.payload.pop(0)).get_columns()
+        return columns
 
     def __post_init__(self) -> None:
         # A damaged file can name a table with NUL, which Postgres cannot store.
@@ -55,12 +72,13 @@ class RawColumn:
     """Float64 or String, or None for what is not cells: lists, structs or blobs."""
     labels: Labels = field(default_factory=list)
     factor: bool = False
+    title: str | None = None
 
 
 def pack_columns(columns: Iterable[RawColumn], limits: Limits) -> Decoded:
-    decoded = Decoded("columns", b"")
-    kept: list[pl.Series] = []
-    size = 0
+    decoded = Decoded("columns", [])
+    batch: list[pl.Series] = []
+    size = sent = 0
     for column in columns:
         if column.cells is None:
             decoded.skipped.append(column.name)
@@ -69,17 +87,27 @@ def pack_columns(columns: Iterable[RawColumn], limits: Limits) -> Decoded:
         if column.cells.dtype == pl.String:
             # A dictionary can repeat one long string in every row at no cost to the file.
             size += int(column.cells.str.len_bytes().cast(pl.Int64).sum())
-        limits.check_shape(len(column.cells), len(kept) + 1)
-        limits.check_bytes(size)
+        limits.check_shape(len(column.cells), len(decoded.names) + 1)
+        limits.check_decoded(size)
         if column.factor:
-            decoded.factors.append(len(kept))
+            decoded.factors.append(len(decoded.names))
         decoded.names.append(column.name)
         decoded.labels.append(column.labels)
-        kept.append(column.cells.alias(str(len(kept))))
-    out = io.BytesIO()
-    pl.DataFrame(kept).write_ipc(out)
-    decoded.payload = out.getvalue()
+        decoded.titles.append(column.title)
+        batch.append(column.cells.alias(str(len(batch))))
+        if size - sent >= _BATCH_BYTES:
+            decoded.payload.append(_arrow(batch))
+            batch, sent = [], size
+    decoded.payload += [_arrow(batch)] if batch else []
     return decoded
+
+
+def _arrow(columns: list[pl.Series]) -> bytes:
+    out = io.BytesIO()
+    # NumPy can share a column that is in one piece, and has NaN for null.
+    whole = [c.fill_null(math.nan) if c.dtype.is_float() and c.has_nulls() else c for c in columns]
+    pl.DataFrame(whole).rechunk().write_ipc(out, record_batch_size=max(1, len(columns[0])))
+    return out.getvalue()
 
 
 def find_sheet(names: Sequence[str], wanted: str) -> int | None:

@@ -8,6 +8,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from dataclasses import asdict
 from importlib import import_module
@@ -25,21 +26,25 @@ _BASE_SECONDS = 60
 _BYTES_PER_SECOND = 200_000
 
 
-def _decoder(kind: str) -> Decoder:
-    module, _, function = KINDS[kind].decoder.rpartition(".")
+def _decoder(name: str) -> Decoder:
+    module, _, function = name.rpartition(".")
     found: Decoder = getattr(import_module(f"transl2e.tables.formats.{module}"), function)
     return found
 
 
-def decode(kind: str, data: bytes, options: ReadOptions, limits: Limits) -> Decoded:
-    """What the decoder of one of `KINDS` returns."""
+def decode(
+    kind: str, data: bytes, options: ReadOptions, limits: Limits, decoder: str | None = None
+) -> Decoded:
+    """What the decoder of one of `KINDS` returns, or another `decoder` of such a file."""
+    decoder = decoder or KINDS[kind].decoder
+    noun = KINDS[kind].noun if kind in KINDS else "file"
     if kind == "gzip":
         # Its window is 32 KiB whatever the file says, so it can do without a process.
-        return _decoder(kind)(data, options, limits)
+        return _decoder(decoder)(data, options, limits)
     seconds = _BASE_SECONDS + len(data) // _BYTES_PER_SECOND
     memory = _BASE_MEMORY + min(_MEMORY_PER_BYTE * len(data), 6 * limits.max_bytes)
     task = {
-        "kind": kind,
+        "decoder": decoder,
         "options": options.model_dump(),
         "limits": asdict(limits),
         "seconds": seconds,
@@ -48,28 +53,40 @@ def decode(kind: str, data: bytes, options: ReadOptions, limits: Limits) -> Deco
     roots = [str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH", "")]
     # Every thread reserves memory, so their number must not grow with the machine.
     settings = {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
-    try:
-        child = subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
-            input=json.dumps(task).encode() + b"\n" + data,
-            capture_output=True,
-            timeout=seconds,
-            env=os.environ | settings | {"PYTHONPATH": os.pathsep.join(filter(None, roots))},
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
-        child = None
-    if child is None or child.returncode:
+    environment = os.environ | settings | {"PYTHONPATH": os.pathsep.join(filter(None, roots))}
+    if (answer := _ask(task, data, environment)) is None:
         raise Invalid(
             "malformed_file",
-            f"The {KINDS[kind].noun} is damaged, or takes far more memory or time to read than "
+            f"The {noun} is damaged, or takes far more memory or time to read than "
             "its size suggests. Save just the table again, or send it as CSV.",
         )
-    line, _, payload = child.stdout.partition(b"\n")
-    answer: dict[str, Any] = json.loads(line)
     if problem := answer.get("problem"):
         raise (TooLarge if problem["too_large"] else Invalid)(problem["code"], problem["detail"])
-    return Decoded(payload=payload, **answer)
+    return Decoded(**answer)
+
+
+def _ask(task: dict[str, Any], data: bytes, environment: dict[str, str]) -> dict[str, Any] | None:
+    """None if the process dies. `communicate` would hold three copies of all that it sends."""
+    command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
+    with subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
+    ) as child:
+        assert child.stdin is not None
+        assert child.stdout is not None
+        deadline = threading.Timer(task["seconds"], child.kill)
+        deadline.daemon = True
+        deadline.start()
+        try:
+            # It reads everything before it writes anything, so neither pipe can block the other.
+            with suppress(OSError), child.stdin:
+                child.stdin.writelines([json.dumps(task).encode(), b"\n", data])
+            line = child.stdout.readline()
+            answer: dict[str, Any] = json.loads(line) if line.endswith(b"\n") else {}
+            answer["payload"] = [child.stdout.read(size) for size in answer.get("payload", ())]
+            return None if child.wait() else answer
+        finally:
+            deadline.cancel()
+            child.kill()
 
 
 def _limit(memory: int, seconds: int) -> None:
@@ -94,14 +111,15 @@ def _main() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     answer: dict[str, Any]
     try:
-        answer = vars(_decoder(task["kind"])(data, ReadOptions(**task["options"]), limits))
+        answer = vars(_decoder(task["decoder"])(data, ReadOptions(**task["options"]), limits))
         payload = answer.pop("payload")
     except Problem as problem:
         refusal = {"code": problem.code, "detail": problem.detail}
-        payload, answer = b"", {"problem": refusal | {"too_large": isinstance(problem, TooLarge)}}
+        payload, answer = [], {"problem": refusal | {"too_large": isinstance(problem, TooLarge)}}
+    answer["payload"] = [*map(len, payload)]
     with out:
         out.write(json.dumps(answer, ensure_ascii=False).encode(errors="replace") + b"\n")
-        out.write(payload)
+        out.writelines(payload)
 
 
 if __name__ == "__main__":

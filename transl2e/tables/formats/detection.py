@@ -24,6 +24,13 @@ _OTHERS = {
     rb"(?s)\x1c\0{7}ENCRYPTED": "a password-protected SPSS file",
     rb"(?i)\s*+<(?:!doctype|html|\?xml|table)[\s>]": "an HTML or XML document",
 }
+_OWN = re.compile(
+    rb'(?:\xef\xbb\xbf)?\s*+\{\s*+"format":\s*+"transl2e-(plan|summary)",\s*+"version"'
+)
+_USES = {
+    "plan": "A source gives it to `transl2e summarise`, before its table",
+    "summary": "Give it to a fit with --summary, or to POST /v1/summaries",
+}
 
 
 def unsupported(description: str) -> Invalid:
@@ -35,6 +42,11 @@ def unsupported(description: str) -> Invalid:
 
 
 def refuse_other_formats(data: bytes) -> None:
+    if own := _OWN.match(data):
+        noun = own[1].decode()
+        raise Invalid(
+            "unsupported_format", f"The file is a TransL2E {noun}, and not a table. {_USES[noun]}."
+        )
     for signature, description in _OTHERS.items():
         if re.match(signature, data):
             raise unsupported(description)

@@ -20,7 +20,7 @@ def spell_moments(seconds: Floats, epoch: str) -> pl.Series:
     return texts.scatter(np.flatnonzero(np.isnan(seconds)), None)
 
 
-def _clock(seconds: float) -> str:
+def spell_clock(seconds: float) -> str:
     minutes, ticks = divmod(round(1000 * abs(seconds)), 60_000)
     text = f"{minutes // 60:02}:{minutes % 60:02}:{ticks / 1000:06.3f}".removesuffix(".000")
     return f"-{text}" if seconds < 0 else text
@@ -29,5 +29,5 @@ def _clock(seconds: float) -> str:
 def spell_clocks(seconds: Floats) -> pl.Series:
     """Times of day as 10:30:00, which is how a CSV file has them."""
     values, positions = np.unique(seconds, return_inverse=True)
-    texts = [_clock(value) if abs(value) < 1e15 else None for value in values.tolist()]
+    texts = [spell_clock(value) if abs(value) < 1e15 else None for value in values.tolist()]
     return pl.Series(texts, dtype=pl.String).gather(positions)

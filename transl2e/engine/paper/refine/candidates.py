@@ -137,6 +137,7 @@ class Candidates:
         line = self._line(theta)
         if borrowed:
             excess = self._evidence.excess(self._target.space.scaled(line.coefficients), borrowed)
-            se = uncertainty.se * np.sqrt(1 + borrowed * (excess - 1))
-            uncertainty = replace(uncertainty, se=se)
+            factor = np.sqrt(1 + borrowed * (excess - 1))
+            contrasts = {j: factor * each for j, each in uncertainty.contrasts.items()}
+            uncertainty = replace(uncertainty, se=factor * uncertainty.se, contrasts=contrasts)
         return Solution(line, value, converged, trust, shares, uncertainty)

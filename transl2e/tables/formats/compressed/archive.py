@@ -12,8 +12,13 @@ from transl2e.tables.formats.decoded import Decoded, find_sheet, require_sheet
 from transl2e.tables.options import Limits, ReadOptions
 from transl2e.tables.registry import EXTENSION
 
-_LITTER = re.compile(r"(^|/)(__MACOSX/|\.[^/]*$|~\$|Thumbs\.db$|desktop\.ini$)|/$")
+_LITTER = re.compile(r"(^|/)(__MACOSX/|\.(?!\.?/)[^/]*(/|$)|~\$|Thumbs\.db$|desktop\.ini$)|/$")
 _ABOUT_THE_DATA = re.compile(r"read.?me|licen[cs]e|codebook|dictionary|metadata", re.IGNORECASE)
+
+
+def _path(member: zipfile.ZipInfo) -> str:
+    """Some of Windows's tools part folders by backslashes."""
+    return member.filename.replace("\\", "/")
 
 
 def _rank(name: str) -> tuple[bool, bool, bool]:
@@ -43,7 +48,7 @@ def _choose(names: list[str], wanted: str | None) -> tuple[int, str | None]:
 
 def read_member(data: bytes, options: ReadOptions, limits: Limits) -> Decoded:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = [each for each in archive.infolist() if not _LITTER.search(each.filename)]
+        members = [each for each in archive.infolist() if not _LITTER.search(_path(each))]
         if not members:
             raise Invalid("empty_table", "The zip archive is empty. Send one that holds a table.")
         names = [member.filename for member in members]
@@ -54,11 +59,11 @@ def read_member(data: bytes, options: ReadOptions, limits: Limits) -> Decoded:
             raise Invalid("unsupported_format", message)
         limits.check_bytes(member.file_size)
         try:
-            payload = expand(lambda: archive.open(member), limits)
+            payload = expand(lambda: archive.open(member), options, limits)
         except NotImplementedError as error:
             raise Invalid(
                 "unsupported_format",
                 f"{quote(member.filename)} is compressed by a method that is not read, such as "
                 "Deflate64. Send the file itself, or compress it with gzip.",
             ) from error
-    return Decoded("file", payload, sheet=names[position], sheets=names, inner_sheet=inner_sheet)
+    return Decoded("file", [payload], sheet=names[position], sheets=names, inner_sheet=inner_sheet)

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
@@ -10,9 +11,11 @@ from typing import IO
 from transl2e.core.problems import Invalid
 from transl2e.tables.formats.decoded import Decoded
 from transl2e.tables.options import Limits, ReadOptions
+from transl2e.tables.registry import KINDS
 
 _PIECE = 1 << 20
 _UNCOUNTED_BYTES = 128 << 20
+_MAY_BE_JSON = re.compile(rb"[\s\0\x1e\xbb\xbf\xef\xfe\xff]*+[\[{`/]")
 
 Opener = Callable[[], IO[bytes] | io.BufferedIOBase]
 
@@ -23,9 +26,18 @@ def _pieces(open_stream: Opener) -> Iterator[bytes]:
             yield piece
 
 
-def expand(open_stream: Opener, limits: Limits) -> bytes:
-    kept, size = io.BytesIO(), 0
+def _lines_are_rows(head: bytes, options: ReadOptions) -> bool:
+    if options.format:
+        return options.format in ("csv", "tsv")
+    # JSON may give a line to each cell, in any character set and under a comment.
+    return not _MAY_BE_JSON.match(head) and not any(kind.starts(head) for kind in KINDS.values())
+
+
+def expand(open_stream: Opener, options: ReadOptions, limits: Limits) -> bytes:
+    kept, size, lines, counted = io.BytesIO(), 0, 0, False
     for piece in _pieces(open_stream):
+        if counted := counted if size else _lines_are_rows(piece, options):
+            limits.check_lines(lines := lines + (piece.count(b"\n") or piece.count(b"\r")))
         size += len(piece)
         limits.check_bytes(size)
         if size <= _UNCOUNTED_BYTES:
@@ -38,7 +50,7 @@ def expand(open_stream: Opener, limits: Limits) -> bytes:
 
 
 def _file(open_stream: Opener, options: ReadOptions, limits: Limits) -> Decoded:
-    return Decoded("file", expand(open_stream, limits), inner_sheet=options.sheet)
+    return Decoded("file", [expand(open_stream, options, limits)], inner_sheet=options.sheet)
 
 
 def read_gzip(data: bytes, options: ReadOptions, limits: Limits) -> Decoded:

@@ -14,9 +14,13 @@ class NestingCheck:
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
-        self._depth = 0
+        self.depth = 0
         self._in_string = False
         self._escaped = False
+
+    def feed_all(self, text: bytes, start: int, stop: int) -> None:
+        for first in range(start, stop, _PIECE):
+            self.feed(text[first : min(first + _PIECE, stop)])
 
     def feed(self, piece: bytes) -> None:
         if self._escaped:
@@ -31,19 +35,17 @@ class NestingCheck:
         marks = np.frombuffer(kept, np.uint8)
         in_string = np.logical_xor.accumulate(marks == ord('"')) ^ self._in_string
         steps = (marks == ord("[")).astype(np.int8) - (marks == ord("]"))
-        depths = self._depth + np.cumsum(steps * ~in_string)
+        depths = self.depth + np.cumsum(steps * ~in_string)
         if depths.max() > self._limit:
             raise Invalid(
                 "json_too_deep",
                 f"The JSON nests more than {self._limit} levels deep "
                 "(TRANSL2E_MAX_JSON_DEPTH). Send a flatter document.",
             )
-        self._depth, self._in_string = int(depths[-1]), bool(in_string[-1])
+        self.depth, self._in_string = int(depths[-1]), bool(in_string[-1])
 
 
 def check_nesting(text: bytes, limit: int) -> None:
     if len(text) <= _PIECE and text.count(b"[") + text.count(b"{") <= limit:
         return
-    check = NestingCheck(limit)
-    for start in range(0, len(text), _PIECE):
-        check.feed(text[start : start + _PIECE])
+    NestingCheck(limit).feed_all(text, 0, len(text))

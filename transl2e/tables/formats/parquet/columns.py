@@ -34,7 +34,7 @@ def _frame(data: bytes, limits: Limits) -> pl.DataFrame:
     scan = pl.scan_parquet(data)
     n_rows, width = scan.select(pl.len()).collect().item(), len(scan.collect_schema())
     limits.check_shape(n_rows, width)
-    limits.check_bytes(8 * n_rows * width)
+    limits.check_decoded(8 * n_rows * width)
     return pl.read_parquet(data)
 
 

@@ -1,5 +1,7 @@
 """Turns one of R's vectors into cells, by its class."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 from rdata.parser import RObject, RObjectType
@@ -10,6 +12,15 @@ from transl2e.tables.formats.r.objects import Saved, numbers
 
 CELL_TYPES = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR)
 _EPOCH = "1970-01-01"
+_UNITS: dict[str | None, int] = {
+    "secs": 1,
+    "mins": 60,
+    "hours": 3600,
+    "days": DAY,
+    "weeks": 7 * DAY,
+}
+_PERIOD = {"year": 365.25 * DAY, "month": 365.25 / 12 * DAY, "day": DAY, "hour": 3600, "minute": 60}
+"""lubridate keeps the seconds in the vector, and the rest in these attributes."""
 
 
 def plain_cells(saved: Saved, vector: RObject) -> pl.Series:
@@ -44,6 +55,11 @@ def _labelled(saved: Saved, name: str, vector: RObject, about: dict[str, RObject
 
 
 def read_column(saved: Saved, name: str, vector: RObject) -> RawColumn:
+    title = next(iter(saved.texts(saved.attributes(vector).get("label"))), None)
+    return replace(_untitled(saved, name, vector), title=title)
+
+
+def _untitled(saved: Saved, name: str, vector: RObject) -> RawColumn:
     about = saved.attributes(vector)
     # `scale` leaves a matrix of one column, which is as good as a vector.
     wide = "dim" in about and numbers(about["dim"])[1:].prod() != 1
@@ -61,6 +77,12 @@ def read_column(saved: Saved, name: str, vector: RObject) -> RawColumn:
             return RawColumn(name, spell_moments(numbers(vector), _EPOCH))
         if classes & {"hms", "ITime"}:
             return RawColumn(name, spell_clocks(numbers(vector)))
+        if "difftime" in classes:
+            (unit,) = saved.texts(about.get("units")) or ["secs"]
+            return RawColumn(name, pl.Series(numbers(vector) * _UNITS[unit], nan_to_null=True))
+        if "Period" in classes:
+            parts = (size * numbers(about[slot]) for slot, size in _PERIOD.items())
+            return RawColumn(name, pl.Series(sum(parts, numbers(vector)), nan_to_null=True))
     if "integer64" in classes:
         # The bits of a double hold the integer, and the lowest stands for NA.
         whole = pl.Series(np.asarray(vector.value).view(np.int64)).replace(-(2**63), None)

@@ -46,11 +46,11 @@ class Saved:
             parsed = parse_data(
                 data, extension=extension, altrep_constructor_dict={**DEFAULT_ALTREP_MAP, **compact}
             )
-        except (NotImplementedError, KeyError) as error:
+        except (NotImplementedError, KeyError, ValueError, AssertionError, RecursionError) as error:
             raise Invalid(
                 "unsupported_format",
-                "The R file is damaged, or holds a kind of object that cannot be read. Save the "
-                "data frame alone, with saveRDS(as.data.frame(x), file).",
+                "The R file holds an object that cannot be read, such as a fitted model, or is cut "
+                "short. Save the data frame alone, with saveRDS(as.data.frame(x), file).",
             ) from error
         self.root = parsed.object
         self.encoding = encoding
@@ -60,7 +60,7 @@ class Saved:
     def _sequence(self, state: RObject) -> Any:
         """Such as 9:1, which the parser's own way cuts short."""
         length, start, step = map(int, state.value)
-        self._limits.check_bytes(4 * length)
+        self._limits.check_decoded(4 * length)
         state.value = np.array([1, 1, 1])
         info, _ = DEFAULT_ALTREP_MAP[b"compact_intseq"](state)
         return info, start + step * np.arange(length, dtype=np.int32)

@@ -15,6 +15,8 @@ from transl2e.tables.options import Limits, ReadOptions
 _EPOCH = "1960-01-01"
 _DISPLAY = re.compile(r"%-?(?:t([cCdwmqh])|d)(.*)")
 _CLOCK = re.compile(r"(?:[Hh]{2}|Hh|MM|mm|SS|ss|\.s+|[aApP]\.?[mM]\.?|[:_.!])+")
+_UNICODE = re.compile(rb"<stata_dta><header><release>1(1[89]|[2-9])")
+"""Before Stata 14, text was in the code page of whoever saved the file."""
 _PERIODS_A_YEAR = {"w": 52, "m": 12, "q": 4, "h": 2}
 
 
@@ -41,4 +43,5 @@ def _dates(numbers: Floats, display: str) -> pl.Series | None:
 
 
 def read_dta(data: bytes, options: ReadOptions, limits: Limits) -> Decoded:
-    return read_with(pyreadstat.read_dta, data, _dates, options.encoding, limits)
+    unicode = _UNICODE.match(data) is not None
+    return read_with(pyreadstat.read_dta, data, _dates, options.encoding, limits, declared=unicode)

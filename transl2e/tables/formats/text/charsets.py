@@ -78,6 +78,11 @@ def _mostly_utf8(cells: list[bytes]) -> bool:
     return foreign >= 4 * bad or 3 * sum(map(_is_utf8, cells)) >= len(cells)
 
 
+def guess_encoding(cells: list[bytes]) -> str:
+    """From cells that are not ASCII."""
+    return "utf-8" if _mostly_utf8(cells := cells[:300]) else guess_code_page(cells)
+
+
 def _recode(data: bytes, encoding: str, errors: str = "strict") -> bytes:
     try:
         return data.decode(encoding, errors).encode()
@@ -102,7 +107,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str, list[Notice]
         if not _is_utf8(data):
             data = data.removeprefix(codecs.BOM_UTF8)
             cells = _foreign_cells(data)
-            encoding = "utf-8" if _mostly_utf8(cells) else guess_code_page(cells)
+            encoding = guess_encoding(cells)
             errors = "transl2e-cp1252" if encoding in ("utf-8", "cp1252") else "strict"
             data = _recode(data, encoding, errors)
             warnings.append(_guessed(encoding, [cell for cell in cells if not _is_utf8(cell)]))

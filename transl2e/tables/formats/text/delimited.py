@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import polars as pl
 
@@ -11,16 +13,24 @@ from transl2e.core.notices import Notice
 from transl2e.core.problems import Invalid
 from transl2e.tables.builder import Reading, Request, build_table, column_names, no_rows
 from transl2e.tables.cells.categories import read_as_answers
-from transl2e.tables.cells.lexicon import ANSWERS, MISSING_WORDS, tidy
+from transl2e.tables.cells.lexicon import ANSWERS, MISSING_WORDS, tidy, trim
 from transl2e.tables.cells.marks import MARKS
 from transl2e.tables.cells.notation import Evidence
 from transl2e.tables.cells.numerals import CODE
 from transl2e.tables.formats.text.aligned import aligned_as_csv
 from transl2e.tables.formats.text.footer import Footer, above_summary, find_footer, summarises
-from transl2e.tables.formats.text.layout import Layout, find_layout, is_number, line_offset
+from transl2e.tables.formats.text.layout import (
+    SEP_LINE,
+    Layout,
+    find_layout,
+    is_number,
+    line_offset,
+)
 from transl2e.tables.formats.text.repair import count_byte, quotes_are_regular, repair
+from transl2e.tables.numbering import MOST_BLANKS, Numbering
 from transl2e.tables.options import Detected
 from transl2e.tables.registry import FORMATS
+from transl2e.tables.written import records_of
 
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 _PLAIN = re.compile(r"[+-]?([0-9]++\.?[0-9]*+|\.[0-9]++)([eE][+-]?[0-9]+)?")
@@ -138,7 +148,7 @@ def _is_even(frame: pl.DataFrame, data: bytes, start: int, delimiter: str) -> bo
 
 def _read_rows(
     data: bytes, start: int, layout: Layout, plan: _Plan, request: Request
-) -> tuple[pl.DataFrame, list[Notice]]:
+) -> tuple[pl.DataFrame, list[Notice], list[int]]:
     lines = count_byte(data, start, "\n")
     # Blank lines and line breaks in cells are not rows, hence the slack before they are counted.
     request.limits.check_shape((lines - 1000) // 2, 1)
@@ -146,14 +156,15 @@ def _read_rows(
     if dense and layout.delimiter != " " and quotes_are_regular(data, start, layout.delimiter):
         frame = _parse_somehow(data, layout.first_line, layout, plan)
         if frame is not None and _is_even(frame, data, start, layout.delimiter):
-            return frame, []
-    repaired, warnings = repair(data, start, layout, request.limits)
+            return frame, [], []
+        del frame
+    repaired, warnings, blanks = repair(data, start, layout, request.limits)
     if not repaired:
         raise no_rows()
     frame = _parse_somehow(repaired, 0, layout, plan)
     if frame is None:
         raise Invalid("malformed_file", "The file cannot be read as a table. Save it again as CSV.")
-    return frame, warnings
+    return frame, warnings, blanks
 
 
 def _read_above(
@@ -162,21 +173,48 @@ def _read_above(
     if footer.stop <= start:
         raise no_rows()
     plan = _plan(layout, request, column_names(layout.header))
-    frame, warnings = _read_rows(data[: footer.stop], start, layout, plan, request)
+    frame, warnings, blanks = _read_rows(data[: footer.stop], start, layout, plan, request)
+    raw = frame.get_columns()
+    del frame
     found = {
         "skip_rows": layout.skip_rows,
         "skip_footer": len(footer.rows),
         "header": layout.named,
         "units_row": layout.units_row,
     }
+    # A spreadsheet shows a quoted line break within its row, and no `sep=` line.
+    body = data[len(declared[0]) :] if (declared := SEP_LINE.match(data)) else data
+    header, first = (
+        1 + sum(1 for _ in records_of(body[: end - len(data) + len(body)], layout.delimiter))
+        for end in (line_offset(data, layout.skip_rows), start)
+    )
+    numbering = Numbering(first, blanks)
     reading = build_table(
         layout.header,
-        frame.get_columns(),
+        raw,
         request,
         detected.model_copy(update=found),
-        Evidence(plan.marks, detected.delimiter),
+        evidence := Evidence(plan.marks, detected.delimiter),
+        numbering=numbering if len(blanks) <= MOST_BLANKS else None,
     )
+    if reading.written:
+        written = replace(
+            reading.written,
+            records=partial(_records, body, layout, header),
+            header=header if layout.named else None,
+            numbering=numbering,
+            delimiter="," if layout.delimiter == " " else layout.delimiter,
+            decimal=request.options.decimal or evidence.mark,
+        )
+        reading = replace(reading, written=written)
     return reading.warned(_skipped(layout, footer, request) + _unsplit(layout) + warnings)
+
+
+def _records(data: bytes, layout: Layout, header: int) -> Iterator[list[str]]:
+    for number, cells in enumerate(records_of(data, layout.delimiter), 1):
+        # R gives its row labels no field in the header.
+        unlabelled = number == header and [*map(trim, cells)] == layout.header[1:]
+        yield [""] * unlabelled + cells
 
 
 def _unsplit(layout: Layout) -> list[Notice]:

@@ -5,9 +5,9 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 from transl2e.core.names import fold
 from transl2e.core.problems import Invalid
@@ -18,7 +18,7 @@ from transl2e.tables.options import Limits, ReadOptions
 csv.field_size_limit(2**31 - 1)
 
 _DELIMITERS = "\t;|,"
-_SEP_LINE = re.compile(rb'"?sep=([\t -~])"?[ \t,;]*\r?\n', re.IGNORECASE)
+SEP_LINE = re.compile(rb'"?sep=([\t -~])"?[ \t,;]*\r?\n', re.IGNORECASE)
 _NUMBER = re.compile(r"[-+−(]?[$€£¥]? ?[-−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?[%$€£]?[-)]?")
 _BOUND = re.compile(BOUND)
 _IMPORT_ID = re.compile(r'\{\s*"ImportId"')
@@ -236,7 +236,7 @@ def find_layout(
     data: bytes, options: ReadOptions, limits: Limits, wanted: Collection[str] = ()
 ) -> Layout:
     """`wanted` are names that the header is expected to hold."""
-    declared = _SEP_LINE.match(data)
+    declared = SEP_LINE.match(data)
     skip = max(options.skip_rows or 0, 1 if declared else 0)
     start = line_offset(data, skip)
     size = min(max(1 << 16, _FEWEST_RECORDS * (data.find(b"\n", start + 4096) - start)), 1 << 20)
@@ -261,7 +261,14 @@ def find_layout(
         )
     if options.header is None and not wanted:
         _require_names(top, rows, body)
-    extra = _extra_header_rows(rows, body, options.units_row)
+    # A name that is merged down over the row of units is no unit.
+    under = [
+        replace(
+            row, cells=[b * (a != b) for a, b in zip_longest(top.cells, row.cells, fillvalue="")]
+        )
+        for row in rows[:1]
+    ]
+    extra = _extra_header_rows([*under, *rows[1:]], body, options.units_row)
     units, first_line = bool(extra or options.units_row), [top, *rows][extra].end
     rows = rows[extra:]
     header = _with_label_field(top.cells, rows) if len(rows) > 1 else top.cells

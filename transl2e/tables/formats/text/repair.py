@@ -62,16 +62,20 @@ def _unclosed(line: int) -> Invalid:
     )
 
 
-def repair(data: bytes, start: int, layout: Layout, limits: Limits) -> tuple[bytes, list[Notice]]:
-    """The rows from byte `start` on, evenly wide and regularly quoted, without the blank ones."""
+def repair(
+    data: bytes, start: int, layout: Layout, limits: Limits
+) -> tuple[bytes, list[Notice], list[int]]:
+    """The rows from byte `start` on, evenly wide and regularly quoted, without the blank ones.
+    Last, how many rows lie above each of those."""
     width, delimiter = len(layout.header), layout.delimiter
-    out = io.StringIO()
+    out = io.TextIOWrapper(text := io.BytesIO(), "utf-8", newline="")
     writer = csv.writer(out, delimiter=delimiter, lineterminator="\r\n")
     reader = csv.reader(
         _lines(data, start, delimiter, limits), delimiter=delimiter, skipinitialspace=True
     )
     short: list[int] = []
     blank: list[int] = []
+    above: list[int] = []
     rows = read = padding = 0
     fields: list[str] = []
     try:
@@ -87,6 +91,7 @@ def repair(data: bytes, start: int, layout: Layout, limits: Limits) -> tuple[byt
             # In a table of one column, a blank line is how an empty cell is written.
             if width > 1 and not any(map(trim, fields)):
                 blank.append(line)
+                above.append(rows)
                 continue
             if any(map(trim, fields[width:])):
                 raise _too_long(line, len(fields), width, delimiter)
@@ -102,7 +107,8 @@ def repair(data: bytes, start: int, layout: Layout, limits: Limits) -> tuple[byt
     except csv.Error as error:
         line = layout.first_line + read + 1
         raise Invalid("malformed_file", f"Line {line} is not valid CSV.") from error
-    return out.getvalue().encode(), _notices(short, blank, width)
+    out.flush()
+    return text.getvalue(), _notices(short, blank, width), [n for n in above if n < rows]
 
 
 def _too_long(line: int, fields: int, width: int, delimiter: str) -> Invalid:

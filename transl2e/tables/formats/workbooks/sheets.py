@@ -1,27 +1,30 @@
 """Turns a sheet of an xlsx, xlsb, xls or ods workbook into CSV, for the one reader of layouts."""
 
 import io
-import re
 import zipfile
 from collections.abc import Iterator
+from typing import Any
 
-import fastexcel
 import polars as pl
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from transl2e.core.problems import Invalid
 from transl2e.tables.formats.decoded import Decoded, require_sheet
 from transl2e.tables.formats.detection import unsupported
+from transl2e.tables.formats.workbooks.markup import error_cells, ods_merges
+from transl2e.tables.formats.workbooks.values import spell_column
 from transl2e.tables.options import Limits, ReadOptions
 
-_ERROR_CELL = re.compile(
-    rb'<(?:\w+:)?c (?=[^>]*\bt="e")[^>]*\br="([A-Z]{1,3})([0-9]{1,7})"[^>/]*>'
-    rb"(?:<(?:\w+:)?f\b[^>]*>(?:[^<]*</(?:\w+:)?f>)?)?<(?:\w+:)?v>(#[^<]{1,20})<"
-)
 _ROWS_COMPARED = 200
-_VALUE_TYPES: tuple[fastexcel.DType, ...] = ("float", "boolean")
 
 
-def _open(data: bytes, limits: Limits) -> fastexcel.ExcelReader:
+def open_workbook(data: bytes, limits: Limits) -> CalamineWorkbook:
     if data.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             # A size that lies is caught by the limit on this process's memory.
@@ -29,8 +32,8 @@ def _open(data: bytes, limits: Limits) -> fastexcel.ExcelReader:
             if "mimetype" in archive.namelist() and b"spreadsheet" not in archive.read("mimetype"):
                 raise unsupported("an OpenDocument file, but not a spreadsheet")
     try:
-        return fastexcel.read_excel(data)
-    except fastexcel.FastExcelError as error:
+        return CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except CalamineError as error:
         raise Invalid(
             "malformed_file",
             "The workbook is damaged, or protected by a password. Save it again without one, or "
@@ -38,77 +41,62 @@ def _open(data: bytes, limits: Limits) -> fastexcel.ExcelReader:
         ) from error
 
 
-def _tables(reader: fastexcel.ExcelReader) -> Iterator[int]:
-    """The visible sheets that hold a table of numbers, and after them the others with cells."""
-    others = []
-    for position in range(len(reader.sheet_names)):
-        sheet = reader.load_sheet(position, header_row=None, dtypes="float", n_rows=_ROWS_COMPARED)
-        if not sheet.height or not sheet.width:
+def _is_value(cell: Any) -> bool:
+    return not isinstance(cell, str) or cell.lstrip("+-").replace(".", "", 1).isdigit()
+
+
+def _likeliest(book: CalamineWorkbook) -> tuple[int, CalamineSheet]:
+    """The first visible sheet that holds a table of numbers, or else the nearest thing to one."""
+    best, found = (False, False, False, 0), 0
+    for position, about in enumerate(book.sheets_metadata):
+        if about.typ != SheetTypeEnum.WorkSheet:
             continue
-        counts = sheet.to_polars().count().row(0)
-        rank = (sheet.visible == "visible", sheet.width > 1 and max(counts) > 1, max(counts) > 0)
-        if all(rank):
-            yield position
-        else:
-            others.append((rank, sheet.height * sheet.width, -position))
-    yield from (-position for *_, position in sorted(others, reverse=True))
+        rows = (sheet := book.get_sheet_by_index(position)).to_python(nrows=_ROWS_COMPARED)
+        if not rows or not rows[0]:
+            continue
+        most = max(sum(map(_is_value, cells)) for cells in zip(*rows, strict=True))
+        visible, size = about.visible == SheetVisibleEnum.Visible, len(rows) * sheet.width
+        if all(rank := (visible, sheet.width > 1 and most > 1, most > 0, size)):
+            return position, sheet
+        best, found = max((best, found), (rank, position), key=lambda each: each[0])
+    return found, book.get_sheet_by_index(found)
 
 
-def _error_cells(data: bytes, position: int) -> Iterator[tuple[int, int, str]]:
-    """Cells such as #DIV/0!, which the decoder would pass off as empty. Only xlsx shows them."""
-    if not data.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        try:
-            sheets = re.findall(rb"<(?:\w+:)?sheet [^>]*", archive.read("xl/workbook.xml"))
-            (link,) = re.findall(rb':id="([^"]*)"', sheets[position])
-            links = re.findall(rb"<[^>]*>", archive.read("xl/_rels/workbook.xml.rels"))
-            (entry,) = (each for each in links if b'Id="%s"' % link in each)
-            (path,) = re.findall(rb'Target="/?(?:xl/)?([^"]*)"', entry)
-            xml = archive.read("xl/" + path.decode())
-        except (KeyError, IndexError, ValueError):
-            return
-    for letters, row, text in _ERROR_CELL.findall(xml) if b't="e"' in xml else ():
-        column = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
-        yield int(row) - 1, column - 1, text.decode()
+def cells_of(data: bytes, position: int, sheet: CalamineSheet, limits: Limits) -> list[list[Any]]:
+    """From the first row of the sheet, and the first column in use."""
+    (top, left), width = sheet.start or (0, 0), sheet.width
+    limits.check_shape((top + sheet.height) // 2, width)
+    rows: list[list[Any]] = [*([""] * width for _ in range(top)), *sheet.to_python()]
+    for row, column, text in error_cells(data, position):
+        if row < len(rows) and 0 <= column - left < width:
+            rows[row][column - left] = text
+    return rows
 
 
-def _cells(reader: fastexcel.ExcelReader, position: int, mark: str, limits: Limits) -> pl.DataFrame:
-    """Every cell as text. Number cells get the decimal `mark` of the numbers typed as text."""
-    sheet = reader.load_sheet(position, header_row=None, skip_rows=0, dtypes="string")
-    limits.check_shape(sheet.height // 2, sheet.width)
-    texts = sheet.to_polars()
-    limits.check_bytes(sum(int(c.str.len_bytes().cast(pl.Int64).sum()) for c in texts))
-    numbers, truths = (
-        reader.load_sheet(position, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
-        for dtype in _VALUE_TYPES
-    )
-    columns = []
-    for text, number, truth in zip(texts, numbers, truths, strict=True):
-        # As text, a number cell is rounded to nine decimals. Only a text cell has no truth value.
-        native = truth.is_not_null() & text.cast(pl.Float64, strict=False).is_not_null()
-        exact = number.cast(pl.String).str.strip_suffix(".0").str.replace(".", mark, literal=True)
-        columns.append(exact.zip_with(native, text).alias(text.name))
-    return pl.DataFrame(columns)
-
-
-def _first_column(reader: fastexcel.ExcelReader, position: int) -> int:
-    sheet = reader.load_sheet(position, header_row=None, dtypes="string", n_rows=1)
-    return sheet.selected_columns[0].absolute_index
+def merges_of(data: bytes, position: int, sheet: CalamineSheet) -> Iterator[tuple[int, int, int]]:
+    """The first and the last row, and the column, of each cell that is merged downwards."""
+    if (ranges := sheet.merged_cell_ranges) is None:
+        return ods_merges(data, position)
+    return ((first, last, column) for (first, column), (last, _) in ranges if last > first)
 
 
 def read_sheet(data: bytes, options: ReadOptions, limits: Limits) -> Decoded:
     """The sheet, which by default is the first that holds a table, and the sheets' names."""
-    reader = _open(data, limits)
-    names, wanted = reader.sheet_names, options.sheet
-    position = next(_tables(reader), 0) if wanted is None else require_sheet(names, wanted)
-    frame = _cells(reader, position, options.decimal or ".", limits)
-    if errors := list(_error_cells(data, position)):
-        left = _first_column(reader, position)
-        columns = frame.get_columns()
-        for column in {column for _, column, _ in errors}:
-            rows, texts = zip(*((r, text) for r, c, text in errors if c == column), strict=True)
-            columns[column - left] = columns[column - left].scatter(rows, texts)
-        frame = pl.DataFrame(columns)
-    text = frame.write_csv(include_header=False) if frame.width else ""
-    return Decoded("sheet", text.encode(), sheet=names[position], sheets=names)
+    book = open_workbook(data, limits)
+    if options.sheet is None:
+        position, sheet = _likeliest(book)
+    else:
+        position = require_sheet(book.sheet_names, options.sheet)
+        sheet = book.get_sheet_by_index(position)
+    rows, left = cells_of(data, position, sheet, limits), (sheet.start or (0, 0))[1]
+    # A merged cell is stored in its first row, and is seen in all of them.
+    for first, last, column in merges_of(data, position, sheet):
+        for row in rows[first + 1 : last + 1] if 0 <= column - left < sheet.width else ():
+            row[column - left] = rows[first][column - left]
+    columns, size = dict[str, pl.Series](), 0
+    for cells in zip(*rows, strict=True):
+        limits.check_decoded(size := size + sum(len(each) for each in cells if type(each) is str))
+        columns[str(len(columns))] = spell_column(cells, options.decimal or ".")
+    text = pl.DataFrame(columns).write_csv(include_header=False) if columns else ""
+    names = book.sheet_names
+    return Decoded("sheet", [text.encode()], sheet=names[position], sheets=names, position=position)

@@ -1,0 +1,1 @@
+"""Tells a job's `callback_url` that the job has ended."""

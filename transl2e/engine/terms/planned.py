@@ -1,0 +1,42 @@
+"""The curves and pairs of a fit with summaries. A plan has fixed them, so none is screened."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from transl2e.core.arrays import Ints
+from transl2e.engine.spec import Layout
+from transl2e.engine.terms.axes import Axis
+from transl2e.engine.terms.base import Basis, Key, Term
+from transl2e.engine.terms.curves import SLOPES, Curve
+from transl2e.engine.terms.pairs import MODES, Pair
+
+_FIRST = 0.02
+
+
+def as_planned(basis: Basis, layout: Layout) -> Basis:
+    pool, usual = basis.pool, basis.axis
+
+    @cache
+    def axis(column: int) -> Axis:
+        (j, *_) = pool.columns[column]
+        if j not in layout.axes:
+            return usual(column)
+        knots, modes = layout.axes[j]
+        return Axis((j,), (knots - pool.means[j]) / pool.scales[j], modes)
+
+    terms, given = list[Term](), dict[Key, Ints]()
+    for bend in layout.bends:
+        if pool.distinct[[*bend.features]].min() == 1:
+            continue
+        columns = tuple(pool.columns.index((j,)) for j in bend.features)
+        widths = [axis(column).modes.shape[1] for column in columns]
+        if len(columns) == 1:
+            slopes = np.ones(min(SLOPES, len(bend.functions)))
+            terms.append(Curve(columns, np.eye(widths[0])[:, bend.functions], _FIRST, slopes))
+        else:
+            mixing = np.eye(int(np.minimum(widths, MODES).prod()))[:, bend.functions]
+            terms.append(Pair(columns, mixing, _FIRST))
+        given[terms[-1].key] = np.array(bend.places)
+    return replace(basis, axis=axis, terms=(*basis.terms, *terms), given=given)

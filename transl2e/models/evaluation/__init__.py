@@ -1,0 +1,1 @@
+"""A stored model scored on new rows that have their responses. `scoring.py` is the front door."""
