@@ -52,7 +52,7 @@ def prepare_summary(db: Database, *, upload: Upload, name: str | None) -> orm.Su
         id=new_id(ID_PREFIX),
         name=name or file.name,
         **file.model_dump(include={"model_id", "plan", "round", "n_rows", "n_outliers", "sha256"}),
-        n_terms=len(file.terms),
+        n_terms=file.n_terms,
         n_withheld=len(with_levels(plan, file.levels).terms) - len(file.terms),
         file=write_file(file),
         plan_file=planned,

@@ -5,17 +5,21 @@
 
 import sys
 import warnings
-from itertools import islice
 
 import numpy as np
-import pandas as pd
 
 from tests.accuracy.scoring import script
 from tests.accuracy.test_tables import ONE_TARGET
 from tests.reference import shared_file
 from transl2e import InvalidInput, TransL2EClassifier, TransL2ERegressor, summarise
 
-SITES = 8
+SITES, REPEATS = 8, 4
+LEAST_GAIN = 0.02
+"""A share of less is noise."""
+FURTHER = dict.fromkeys(
+    ("diamond_price", "gss_income", "rodent_weight", "corn_nitrogen"), "continuous"
+)
+FURTHER |= dict.fromkeys(("police_search", "rain_tomorrow"), "binary")
 
 
 def merged(train, target):
@@ -50,24 +54,25 @@ def next_round(kind, model, train, target):
 
 
 def models(kind, train, target):
-    """Alone, with rows, and after each of two rounds."""
-    alone = fitted(kind, train[train.cohort == target], target)
-    first = next_round(kind, alone, train, target)
-    return alone, fitted(kind, train, target), first, next_round(kind, first, train, target)
+    """Alone, with rows, and with summaries: one round of them for a quantity, and else two."""
+    alone = model = fitted(kind, train[train.cohort == target], target)
+    for _ in range(1 if kind == "continuous" else 2):
+        model = next_round(kind, model, train, target)
+    return alone, fitted(kind, train, target), model
 
 
-def losses(name, kind):
-    """Those of `models`, each over the loss alone, averaged over the table's four targets."""
+def losses(folder, name, kind, repeats=REPEATS):
+    """(splits, `models`), each over the loss alone."""
     scorer, found = script("tables"), []
-    splits = scorer.splits(scorer.load(shared_file("tables"), name))
-    for target, train, test in islice(splits, 0, None, scorer.REPEATS):
+    scorer.splits.__globals__["REPEATS"] = repeats
+    for target, train, test in scorer.splits(scorer.load(shared_file(folder), name)):
         train, new = (each.astype({"cohort": str}) for each in (train, test))
         each = [
             model.predict_proba(new)[:, 1] if kind == "binary" else model.predict(new)
             for model in models(kind, merged(train, target), target)
         ]
         found.append([scorer.loss(kind, test.y, predicted) for predicted in each])
-    return np.mean(np.divide(found, np.array(found)[:, :1]), axis=0)
+    return np.divide(found, np.array(found)[:, :1])
 
 
 def kept(alone, rows, summaries):
@@ -76,9 +81,11 @@ def kept(alone, rows, summaries):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    shares = {}
-    for name in sys.argv[1:] or ONE_TARGET:
-        alone, rows, *rounds = losses(name, ONE_TARGET[name][0])
-        shares[name] = [kept(alone, rows, each) for each in rounds]
-        print(name, *(f"{each:.2f}" for each in (rows, *rounds, *shares[name])), flush=True)
-    print("median", *pd.DataFrame(shares).median(axis=1).round(2))
+    tables = {name: ("tables", kind) for name, (kind, _) in ONE_TARGET.items()}
+    tables |= {name: ("cohorts", kind) for name, kind in FURTHER.items()}
+    shares = []
+    for name in sys.argv[1:] or tables:
+        means = losses(tables[name][0], name, tables[name][1]).mean(axis=0)
+        shares += [kept(*means)] * bool(means[1] < 1 - LEAST_GAIN)
+        print(name, *(f"{each:.3f}" for each in (*means[1:], kept(*means))), flush=True)
+    print(f"median of the {len(shares)} with a gain: {np.median(shares):.2f}")

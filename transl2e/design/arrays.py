@@ -87,7 +87,7 @@ def build_arrays(plan: Plan, room: Room = ANY) -> Arrays:
         if outcome.family.classes:
             outcome = replace(outcome, family=outcome.family.hearing(flips_in(plan.summaries)))
         lent, layout, told = as_cohorts(
-            plan.summaries, encoding, plan.own_response, curves=plan.policy.mark
+            plan.summaries, encoding, plan.own_response, matrices, curves=plan.policy.mark
         )
         cohorts, notices = [*cohorts, *lent], [*notices, *told]
         structure = replace(structure, layout=layout)

@@ -14,10 +14,11 @@ from transl2e.core.problems import Invalid
 from transl2e.core.ranges import Bounds
 from transl2e.design.checks.draft import Policy
 from transl2e.design.columns.choice import (
+    FOR_WANT_OF_ROWS,
     check_features,
     choose_features,
-    constant_numbers,
     named_features,
+    undecided_columns,
 )
 from transl2e.design.columns.subjects import subject_warnings
 from transl2e.design.columns.units import read_units
@@ -61,8 +62,8 @@ class CohortSet:
 class Choice:
     features: list[str]
     notices: list[Notice]
-    constant: Sequence[str] = ()
-    """Columns of no use in these rows, which a source's summary may vary."""
+    undecided: Sequence[str] = ()
+    """Columns of no use in these rows, which may be in a source's."""
 
 
 @dataclass(frozen=True)
@@ -310,7 +311,7 @@ def _choose(
     }
     wanted = columns_of(structure)
     _refuse_as_features(roles, wanted)
-    constant: list[str] = []
+    undecided: list[str] = []
     if recipe.features is None:
         leave_out = {*roles, *excluded, *cohorts.pickers}
         keep = [name for name in wanted if name not in leave_out]
@@ -323,8 +324,8 @@ def _choose(
             every=cohorts.column is not None,
             varied={name for each in cohorts.summaries for name in each.columns},
         )
-        if auto and any(each.code == "constant_column" for each in notices):
-            constant = constant_numbers(parts, {*leave_out, *features})
+        if auto and any(each.code in FOR_WANT_OF_ROWS for each in notices):
+            undecided = undecided_columns(parts, {*leave_out, *features})
     else:
         named = [name for name in recipe.features if table.require(name).name not in excluded]
         named = [name for name in named if roles.get(table.require(name).name) != "time"]
@@ -341,7 +342,7 @@ def _choose(
         notices.append(
             Notice("no_features", "No column is usable, so the model is an intercept alone.")
         )
-    return Choice(features, notices, constant)
+    return Choice(features, notices, undecided)
 
 
 def _refuse_as_features(roles: dict[str, str], features: list[str]) -> None:

@@ -1,7 +1,8 @@
 """A plan's terms as numbers. The lead and every source work them out alike, from the knots."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,8 @@ import numpy as np
 from transl2e.core.arrays import Floats
 from transl2e.core.names import natural_key
 from transl2e.engine.terms.axes import Axis, modes_at
-from transl2e.schemas.summaries import BENDS, KNOTS, MODES, PlanColumn, PlanFile
+from transl2e.schemas.summaries import BENDS, KNOTS, MODES, Pair, PlanColumn, PlanFile, Term
 
-Term = Sequence[tuple[int, int]]
 _SHARES = np.r_[0, 0.005, np.linspace(0.04, 0.96, KNOTS - 4), 0.995, 1]
 """Of the rows that are taken to lie below each knot. The outer four are beyond the lead's rows."""
 
@@ -26,8 +26,8 @@ class Functions:
         """Cells that are spread as the plan takes them to be."""
         if len(self.knots) == KNOTS:
             return np.interp(shares, _SHARES, self.knots)
-        places = (shares * (len(self.column.levels) or 2)).astype(np.int64)
-        return places if self.column.levels else self.knots[places]
+        places = (shares * (len(self.column.levels) or len(self.knots))).astype(np.int64)
+        return places if self.column.category else self.knots[places]
 
     @cached_property
     def _usual(self) -> Floats:
@@ -74,35 +74,45 @@ def expand(
     functions: Sequence[Functions], terms: Sequence[Term], cells: Mapping[int, Any]
 ) -> Floats:
     """(rows, terms). `cells` are by the column's place in the plan."""
-    known = {part: functions[part[0]].one(cells[part[0]], part[1]) for t in terms for part in t}
-    return np.array([known[t[0]] * known[t[1]] if t[1:] else known[t[0]] for t in terms]).T
+    return np.array([functions[c].one(cells[c], f) for c, f in terms]).T
 
 
 def is_line(columns: Sequence[PlanColumn], term: Term) -> bool:
-    (column, function), *more = term
-    return not more and (function == 0 or bool(columns[column].levels))
+    return term[1] == 0 or columns[term[0]].category
+
+
+def n_leading_lines(columns: Sequence[PlanColumn], terms: Sequence[Term]) -> int:
+    return len([*takewhile(partial(is_line, columns), terms)])
 
 
 def with_levels(plan: PlanFile, more: Mapping[int, Sequence[str]]) -> PlanFile:
     """With those of its sources' levels that the lead lacks, each column's after its own."""
-    columns, fit = [*plan.columns], [*zip(plan.terms, plan.coefficients, strict=True)]
-    for c, names in more.items():
+    columns, terms, coefficients = [*plan.columns], [*plan.terms], [*plan.coefficients]
+    for c, names in sorted(more.items()):
         own = columns[c].levels
         new = sorted({*names} - {*own}, key=natural_key)
         columns[c] = columns[c].model_copy(update={"levels": [*own, *new]})
-        after = 1 + max((k for k, (t, _) in enumerate(fit) if t[0][0] == c), default=len(fit))
-        fit[after:after] = [([(c, len(own) + k)], 0.0) for k in range(len(new))]
-    terms, coefficients = map(list, zip(*fit, strict=True))
+        ends = [k + 1 for k, term in enumerate(terms) if term[0] == c]
+        end = max(ends) if ends else n_leading_lines(columns, terms)
+        terms[end:end] = [(c, len(own) + k) for k in range(len(new))]
+        coefficients[end:end] = [0.0] * len(new)
     return plan.model_copy(
         update={"columns": columns, "terms": terms, "coefficients": coefficients}
     )
 
 
-def places_in(plan: PlanFile, other: PlanFile, places: Sequence[int]) -> list[int]:
-    """Of the terms at those `places` of the `other`, which is the same plan with other levels."""
+def carried_over(
+    plan: PlanFile, other: PlanFile, places: Sequence[int], pairs: Sequence[Pair]
+) -> dict[str, Any]:
+    """A summary's `terms` and `pairs`, from the `other`: the same plan with other levels."""
+    levels = [{name: f for f, name in enumerate(each.levels)} for each in plan.columns]
 
-    def named(own: PlanFile, term: Term) -> tuple[Any, ...]:
-        return tuple((c, own.columns[c].levels[f] if own.columns[c].levels else f) for c, f in term)
+    def moved(term: Term) -> Term:
+        c, f = term
+        return (c, levels[c][other.columns[c].levels[f]]) if levels[c] else term
 
-    found = {named(plan, term): k for k, term in enumerate(plan.terms)}
-    return [found[named(other, other.terms[k])] for k in places]
+    found = {term: k for k, term in enumerate(plan.terms)}
+    return {
+        "terms": [found[moved(other.terms[k])] for k in places],
+        "pairs": [(moved(a), moved(b)) for a, b in pairs],
+    }

@@ -16,15 +16,16 @@ from transl2e.core.notices import Notice, gathered
 from transl2e.core.problems import Invalid
 from transl2e.design.columns.encoding import Encoding, Input
 from transl2e.design.columns.matrices import level_positions
-from transl2e.design.planned import Functions, is_line, places_in, with_levels
+from transl2e.design.lent_bends import Site, lay_out
+from transl2e.design.planned import Functions, carried_over, is_line, with_levels
 from transl2e.design.response import Outcome
+from transl2e.design.spanning import implied, sample_of
 from transl2e.engine.scale import Spread
-from transl2e.engine.spec import Cohort, Layout, PlannedBend, Response, Summarised
+from transl2e.engine.spec import Cohort, Layout, Response, Summarised
 from transl2e.schemas.fits import FitRequest
 from transl2e.schemas.recipe import Recipe
 from transl2e.schemas.summaries import (
     FAMILIES_SUMMARISED,
-    MODES,
     MOST_EVIDENCE,
     PlanFile,
     SummaryFile,
@@ -48,7 +49,7 @@ class Lent:
     def columns(self) -> set[str]:
         """Those of which it tells."""
         plan = with_levels(self.plan, self.file.levels)
-        return {plan.columns[c].name for k in self.file.terms for c, _ in plan.terms[k]}
+        return {plan.columns[plan.terms[k][0]].name for k in self.file.terms}
 
 
 def check_summarised_family(lent: Sequence[Lent], family: str) -> None:
@@ -143,8 +144,9 @@ def on_one_plan(lent: Sequence[Lent]) -> list[Lent]:
             more.setdefault(c, []).extend(names)
     found, plan = [], with_levels(lent[0].plan, more)
     for each in lent:
-        terms = places_in(plan, with_levels(each.plan, each.file.levels), each.file.terms)
-        found.append(Lent(each.name, each.file.model_copy(update={"terms": terms}), plan))
+        own = with_levels(each.plan, each.file.levels)
+        moved = carried_over(plan, own, each.file.terms, each.file.pairs)
+        found.append(Lent(each.name, each.file.model_copy(update=moved), plan))
     return found
 
 
@@ -159,18 +161,22 @@ def with_their_levels(encoding: Encoding, plan: PlanFile) -> Encoding:
 
 
 def as_cohorts(
-    lent: Sequence[Lent], encoding: Encoding, response: Response, *, curves: bool
+    lent: Sequence[Lent],
+    encoding: Encoding,
+    response: Response,
+    matrices: Sequence[Floats],
+    *,
+    curves: bool,
 ) -> tuple[list[Cohort], Layout, list[Notice]]:
-    """`response` is that of the rows that the model is for."""
+    """`response` is that of the rows that the model is for, and `matrices` have all real rows."""
     plan, functions = lent[0].plan, [*map(Functions, lent[0].plan.columns)]
     inputs = {item.name: item for item in encoding.inputs}
     known = {
         c: item
         for c, column in enumerate(plan.columns)
-        if (item := inputs.get(column.name)) and (item.type == "text") == bool(column.levels)
+        if (item := inputs.get(column.name)) and (item.type == "text") == column.category
     }
-    layout = _layout(plan, functions, known if curves else {}, encoding)
-    cohorts, notices = [], []
+    usable, sites, notices, real = [], [], [], sample_of(matrices)
     for each in lent:
         if _is_absurd(each.file, response):
             message = (
@@ -179,20 +185,49 @@ def as_cohorts(
             )
             notices.append(Notice("absurd_summary", message))
             continue
-        sent = {c for k in each.file.terms for c, _ in plan.terms[k]}
+        sent = {plan.terms[k][0] for k in each.file.terms}
         if lacking := [item.name for c, item in known.items() if c not in sent]:
             message = f"The summary {quote(each.name)} tells nothing of {quote_all(lacking)}."
             notices.append(Notice("partial_summary", message))
-        rows = _rows(each.file)
+        rows, count = _rows(each.file), len(each.file.terms)
         terms = np.zeros((len(rows), len(plan.terms)))
-        terms[:, each.file.terms] = rows[:, :-1]
+        terms[:, each.file.terms] = rows[:, :count]
         x = _features(plan, functions, known, encoding, terms)
-        _bends_to_modes(plan, functions, terms)
-        summary = Summarised(rows[:, -1], terms, each.file.n_used / len(rows), each.file.precision)
-        y = rows[:, -1] if each.file.precision is None else np.zeros(len(rows))
-        event = None if response.event is None else np.zeros(len(rows))
-        cohorts.append(Cohort(each.name, x, y, event=event, summary=summary))
+        sites.append(Site(each.file, x, terms, rows[:, count:-1]))
+        usable.append((each, rows[:, -1] + _fill_in(each, functions, encoding, real, x)))
+    layout, bends = lay_out(plan, functions, known if curves else {}, encoding, sites)
+    cohorts = []
+    for (each, working), site, own in zip(usable, sites, bends, strict=True):
+        summary = Summarised(working, own, each.file.n_used / len(own), each.file.precision)
+        y = working if each.file.precision is None else np.zeros(len(own))
+        event = None if response.event is None else np.zeros(len(own))
+        cohorts.append(Cohort(each.name, site.x, y, event=event, summary=summary))
     return cohorts, layout, gathered(notices)
+
+
+def _fill_in(
+    lent: Lent, functions: list[Functions], encoding: Encoding, real: Floats, x: Floats
+) -> Floats:
+    """Gives `x` the numbers that the summary had no room for, where the `real` rows show that they
+    follow from those it has. Returns the plan's fit on them, which the source had taken away."""
+    plan, sent = lent.plan, lent.file.terms
+    numbers = {i.name: encoding.outputs(i.name).start for i in encoding.inputs if not i.levels}
+    lines = {
+        k: numbers[name]
+        for k, (c, f) in enumerate(plan.terms)
+        if f == 0 and not plan.columns[c].category and (name := plan.columns[c].name) in numbers
+    }
+    told, later = (
+        [lines[k] for k in sent if k in lines],
+        np.array([k for k in lines if k > max(sent)]),
+    )
+    back = np.zeros(len(x))
+    if told and len(later):
+        which, values = implied(real[:, told], real[:, [lines[k] for k in later]], x[:, told])
+        for k, own in zip(later[which], values.T, strict=True):
+            x[:, lines[k]] = own
+            back += plan.coefficients[k] * functions[plan.terms[k][0]].line(own)
+    return back
 
 
 def _is_absurd(file: SummaryFile, response: Response) -> bool:
@@ -234,40 +269,10 @@ def _features(
         x[:, encoding.outputs(item.name).start] = 0 if item.levels else item.fill
     places = {c: level_positions(i, plan.columns[c].levels) for c, i in known.items() if i.levels}
     for term, values in zip(plan.terms, terms.T, strict=True):
-        if (c := term[0][0]) in known and is_line(plan.columns, term):
+        if (c := term[0]) in known and is_line(plan.columns, term):
             start = encoding.outputs(known[c].name).start
             if c not in places:
                 x[:, start] = functions[c].centre + functions[c].scale * values
-            elif (place := places[c][term[0][1]]) >= 0:
+            elif (place := places[c][term[1]]) >= 0:
                 x[:, start + place] += values
     return x
-
-
-def _bends_to_modes(plan: PlanFile, functions: list[Functions], terms: Floats) -> None:
-    """A bend that was not sent leaves its mode at what the line would have it be."""
-    lines = {term[0][0]: k for k, term in enumerate(plan.terms) if is_line(plan.columns, term)}
-    for k, ((c, f), *more) in enumerate(plan.terms):
-        if not more and f > MODES and c in lines and plan.columns[c].knots:
-            line = terms[:, lines[c]].clip(*functions[c].line(functions[c].knots[[0, -1]]))
-            terms[:, k] += functions[c].slopes[f - MODES - 1] * line
-
-
-def _layout(
-    plan: PlanFile, functions: list[Functions], known: dict[int, Input], encoding: Encoding
-) -> Layout:
-    features = {c: encoding.outputs(item.name).start for c, item in known.items()}
-    found: dict[tuple[int, ...], list[tuple[int, int]]] = {}
-    for place, term in enumerate(plan.terms):
-        if all(c in features for c, _ in term) and not is_line(plan.columns, term):
-            parts, function = (
-                sorted((features[c], c, f - 1 - MODES * (f > MODES)) for c, f in term),
-                0,
-            )
-            for _, c, f in parts:
-                function = function * min(functions[c].modes.shape[1], MODES) + f
-            found.setdefault(tuple(j for j, _, _ in parts), []).append((function, place))
-    bent = {j for own in found for j in own}
-    axes = {j: (functions[c].knots, functions[c].modes) for c, j in features.items() if j in bent}
-    bends = (PlannedBend(own, *zip(*sorted(each), strict=True)) for own, each in found.items())
-    baseline = np.array([plan.baseline.times, plan.baseline.hazards]) if plan.baseline else None
-    return Layout(axes, tuple(bends), baseline)

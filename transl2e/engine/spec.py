@@ -75,7 +75,7 @@ class Summarised:
 
     working: Floats
     terms: Floats
-    """(rows, the plan's terms)."""
+    """(rows, the functions of the layout's bends)."""
     worth: float
     """How many real rows each one stands for."""
     precision: float | None
@@ -145,7 +145,8 @@ class ClockSpec:
 
 @dataclass(frozen=True)
 class PlannedBend:
-    """A curve in one feature or a pair in two: its functions, and their places in the plan."""
+    """A curve in one feature or a pair in two: its functions, and their places in a summary's
+    `terms`. A category goes by its first feature."""
 
     features: tuple[int, ...]
     functions: tuple[int, ...]
@@ -158,6 +159,8 @@ class Layout:
 
     axes: dict[int, tuple[Floats, Floats]]
     """By feature, its knots and its functions at them."""
+    shares: dict[int, tuple[Floats, float]]
+    """By a category's first feature, what its indicators are less, and then divided by."""
     bends: tuple[PlannedBend, ...]
     hazards: Floats | None
     """Times, and the cumulative hazard at each to which the summaries' levels refer."""

@@ -14,7 +14,7 @@ from transl2e.engine.results import FitResult
 from transl2e.engine.shapes import Shape
 from transl2e.models.effects import stored_model
 from transl2e.models.patterns import pattern_warnings
-from transl2e.models.plans import rare_levels, summaries_used, unvaried
+from transl2e.models.plans import rare_levels, spanning, summaries_used, unvaried
 from transl2e.models.prediction.stored import StoredModel
 from transl2e.schemas.base import Notice
 from transl2e.schemas.fits import FitRequest
@@ -46,7 +46,7 @@ def details(request: FitRequest, plan: Plan, arrays: Arrays, result: FitResult) 
     kept: dict[str, Any] = {}  # For its plan, and in no answer.
     if plan.auto:
         kept = {"rare_levels": rare_levels(arrays), "unvaried": unvaried(plan, encoding)}
-        kept["flips"] = flips_in(plan.summaries)
+        kept |= {"spanning": spanning(arrays), "flips": flips_in(plan.summaries)}
     return ModelDetails(
         request=request.model_dump(),
         features=plan.choice.features,

@@ -7,7 +7,6 @@ rounded off, and then moved from the round values that a cell might have.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -19,15 +18,18 @@ from transl2e.design.arrays import Arrays
 from transl2e.design.columns.encoding import Encoding, Input
 from transl2e.design.columns.matrices import learn_encoding, level_positions
 from transl2e.design.plan import Plan
-from transl2e.design.planned import Functions, Term, expand, is_line
+from transl2e.design.planned import Functions, expand, n_leading_lines
+from transl2e.design.spanning import least_alike, sample_of
 from transl2e.design.summarised import Lent, flips_in
 from transl2e.engine.baseline import Baseline
 from transl2e.engine.families.binomial import believed
 from transl2e.engine.families.survival import cumulative_hazard
+from transl2e.engine.terms.screening import WIDE
 from transl2e.models.packing import Sections
 from transl2e.models.prediction.stored import StoredModel
 from transl2e.schemas.fits import DataRequest
 from transl2e.schemas.summaries import (
+    BENDS,
     FAMILIES_SUMMARISED,
     FEWEST_ROWS,
     MODES,
@@ -36,15 +38,16 @@ from transl2e.schemas.summaries import (
     PlanColumn,
     PlanFile,
     SummariesUsed,
+    Term,
 )
 
 _REACHES = np.array([0.16, 0.35, 0.6, 1, 1.8, 5])
 """From the median to each knot, in distances to the lead's last row. Even for normal rows."""
-_LEADING_LINES, _MOST_CURVES, _PAIRED = 150, 20, 7
-_FIRST_BENDS, _LATER_BENDS = (1, 2, 3), (4, 5, 6, 7)
+_LEADING_LINES, _MOST_CURVES = 150, 20
+_OUTSTANDING = 10
+"""So many times the mean importance puts a wide table's column before those that span it."""
 _CODES = range(-1, 10)
 """Two such values are a coding, and tell of no row."""
-_LATER_PRODUCTS = (1, 2), (2, 1), (2, 2)
 _SETTLED, _SETTLED_QUANTITY = 0.25, 0.2
 """A move in η under which a source's quadratic still holds, and one in deviations of the noise."""
 
@@ -55,19 +58,20 @@ def plan_of(model_id: str, method: str, sections: Sections) -> PlanFile:
     details, model = sections["details"], StoredModel.from_json(sections["predictor"])
     request = DataRequest.model_validate(details["request"], extra="ignore").model_dump()
     _check(method, request, model)
+    curves = request["options"].get("curves", True)
     if "plan" in sections:
         before = stored_plan(sections["plan"])
         columns, terms, number = before.columns, before.terms, before.round + 1
     else:
         importance = sections["effects"]["importance"] or {}
-        ranked = sorted(model.encoding.inputs, key=lambda item: -importance.get(item.name, 0))
+        ranked = _ranked(model.encoding.inputs, importance, details.get("spanning", []))
         ranked = [_without(item, details.get("rare_levels", {})) for item in ranked]
         columns = [*filter(None, map(_column, ranked))][:MOST_PLANNED]
-        terms, number = _terms(columns, curves=request["options"].get("curves", True)), 1
+        terms, number = _terms(columns, curves=curves), 1
         for each in details.get("unvaried", [])[: MOST_PLANNED - max(len(terms), len(columns))]:
-            lines = sum(is_line(columns, term) for term in terms[:_LEADING_LINES])
-            terms.insert(lines, [(len(columns), 0)])
             columns.append(PlanColumn.model_validate(each))
+            if not columns[-1].category:
+                terms.insert(n_leading_lines(columns, terms), (len(columns) - 1, 0))
     if not terms:
         raise Invalid("no_plan", "No column of the model varies, so there is nothing to plan.")
     coefficients, level = _on_terms(columns, terms, model)
@@ -80,6 +84,7 @@ def plan_of(model_id: str, method: str, sections: Sections) -> PlanFile:
         positive=details.get("positive") or request.get("positive"),
         columns=columns,
         terms=terms,
+        pairs=curves,
         coefficients=[float(f"{each:.6g}") + 0.0 for each in coefficients.round(12)],
         baseline=model.baseline and _baseline(model.baseline, level),
         flips=details.get("flips"),
@@ -121,13 +126,39 @@ def rare_levels(arrays: Arrays) -> dict[str, list[str]]:
     return {name: levels for name, levels in found.items() if levels}
 
 
+def spanning(arrays: Arrays) -> list[str]:
+    """A source has room for only some of a wide table's numbers, and neighbours in a spectrum or a
+    genome would all say the same."""
+    names = [item.name for item in arrays.encoding.inputs if not item.levels]
+    if len(names) <= WIDE or any(each.summary for each in arrays.cohorts):
+        return []
+    x = sample_of([each.x for each in arrays.cohorts])
+    x = x[:, [arrays.encoding.outputs(name).start for name in names]]
+    return [names[j] for j in least_alike(x, _LEADING_LINES)]
+
+
+def _ranked(
+    inputs: Sequence[Input], importance: dict[str, float], spread: list[str]
+) -> list[Input]:
+    """The most important first. Of a wide table's, only a few stand out from the noise."""
+    places, usual = {name: k for k, name in enumerate(spread)}, np.mean([0, *importance.values()])
+
+    def rank(item: Input) -> tuple[float, float]:
+        own = importance.get(item.name, 0)
+        return -1 if own > _OUTSTANDING * usual else places.get(item.name, math.inf), -own
+
+    return sorted(inputs, key=rank)
+
+
 def unvaried(plan: Plan, encoding: Encoding) -> list[dict[str, Any]]:
-    """The columns that are constant in the lead's rows. A source in which one varies must still
-    allow for it, so each gets a line, on a scale that tells only its value's power of ten."""
-    left_out = learn_encoding(plan.parts, plan.choice.constant)[0].inputs
+    """The columns of which the lead's rows tell nothing, and a source's may. A constant number gets
+    a line, on a scale that tells only its power of ten. A category gets its sources' levels."""
+    left_out = learn_encoding(plan.parts, plan.choice.undecided)[0].inputs
     found = []
     for item in *encoding.inputs, *left_out:
-        if item.type in ("number", "boolean") and (item in left_out or _column(item) is None):
+        if item.type == "text" and item in left_out:
+            found.append(PlanColumn(name=item.name, type=item.type).model_dump())
+        elif item.type in ("number", "boolean") and (item in left_out or _column(item) is None):
             size = 10.0 ** math.ceil(math.log10(np.clip(abs(float(item.fill)), 1, 1e100)))
             found.append(PlanColumn(name=item.name, type=item.type, knots=[0, size]).model_dump())
     return found
@@ -167,26 +198,12 @@ def _column(item: Input) -> PlanColumn | None:
     return PlanColumn(name=item.name, type=item.type, knots=knots.tolist())
 
 
-def _terms(columns: list[PlanColumn], *, curves: bool) -> list[list[tuple[int, int]]]:
-    """The lines, then the smoother bends and pairs, and then the rest."""
-    lines = [[(c, f)] for c, each in enumerate(columns) for f in range(len(each.levels) or 1)]
-    numbers = [c for c, each in enumerate(columns) if each.knots and curves]
-    curved = [c for c in numbers if len(columns[c].knots) > 2][:_MOST_CURVES]
-    pairs = [*combinations(numbers[:_PAIRED], 2)]
-    terms = [
-        *lines[:_LEADING_LINES],
-        *([(c, MODES + f)] for c in curved for f in _FIRST_BENDS),
-        *([(a, 1), (b, 1)] for a, b in pairs),
-        *([(c, MODES + f)] for c in curved for f in _LATER_BENDS),
-        *(
-            [(a, f), (b, g)]
-            for a, b in pairs
-            for f, g in _LATER_PRODUCTS
-            if (f == 1 or a in curved) and (g == 1 or b in curved)
-        ),
-        *lines[_LEADING_LINES:],
-    ]
-    return terms[:MOST_PLANNED]
+def _terms(columns: list[PlanColumn], *, curves: bool) -> list[Term]:
+    """The lines, and then the bends from the smoothest."""
+    lines = [(c, f) for c, each in enumerate(columns) for f in range(len(each.levels) or 1)]
+    curved = [c for c, each in enumerate(columns) if curves and len(each.knots) > 2][:_MOST_CURVES]
+    bends = [(c, MODES + 1 + f) for f in range(BENDS) for c in curved]
+    return [*lines[:_LEADING_LINES], *bends, *lines[_LEADING_LINES:]][:MOST_PLANNED]
 
 
 def _made_up(columns: Sequence[PlanColumn], terms: Sequence[Term]) -> tuple[dict[int, Any], Floats]:
@@ -205,7 +222,7 @@ def _on_terms(
     named, given = {each.name: c for c, each in enumerate(columns)}, dict[str, Any]()
     for item in inputs:
         c = named.get(item.name)
-        if c is None or bool(columns[c].levels) != bool(item.levels):
+        if c is None or columns[c].category != bool(item.levels):
             given[item.name] = np.full(len(matrix), -1 if item.levels else item.fill)
         elif item.levels:
             given[item.name] = level_positions(item, columns[c].levels)[cells[c]]

@@ -39,6 +39,7 @@ def check_document(document: Document) -> None:
     with examining("sections.details"):
         _check_details(details := _as(ModelDetails, sections["details"]), stored, document)
         _as(dict[str, list[str]], sections["details"].get("rare_levels", {}))
+        _as(list[str], sections["details"].get("spanning", []))
         _as(list[PlanColumn], sections["details"].get("unvaried", []))
         _as(list[Flips | None], [sections["details"].get("flips")])
     with examining("sections.selection"):

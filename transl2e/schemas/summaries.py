@@ -22,6 +22,9 @@ KNOTS, MODES, BENDS = 13, 4, 7
 Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 Place = Annotated[int, Field(ge=0, le=1_000_000)]
 Number = Annotated[float, Field(ge=-1e150, le=1e150)]
+Term = tuple[Place, Place]
+"""A column's place in the plan, and one of its functions."""
+Pair = tuple[Term, Term]
 Flips = Annotated[
     list[Annotated[float, Field(ge=-MOST_EVIDENCE, le=MOST_EVIDENCE)]],
     Field(min_length=len(FLIP_RATES), max_length=len(FLIP_RATES)),
@@ -35,7 +38,8 @@ class _Part(BaseModel):
 
 
 class PlanColumn(_Part):
-    """A category has `levels`. A number has `knots`: only its two values, if it has no more."""
+    """A category has `levels`, unless none is common at the lead. A number has `knots`: only its
+    two values, if it has no more."""
 
     name: Text
     type: ColumnType
@@ -44,8 +48,8 @@ class PlanColumn(_Part):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if self.type == "text":
-            whole = 0 < len(self.levels) == len(set(self.levels)) and not self.knots
+        if self.category:
+            whole = len(self.levels) == len(set(self.levels)) and not self.knots
         else:
             rising = all(high - low > 1e-150 for low, high in pairwise(self.knots))
             whole = len(self.knots) in (2, KNOTS) and rising and not self.levels
@@ -53,9 +57,18 @@ class PlanColumn(_Part):
             raise ValueError("its levels or knots are invalid")
         return self
 
+    def has(self, function: int, *, paired: bool) -> bool:
+        """A number's modes are for pairs, and its other functions are terms."""
+        if self.category:
+            return function < len(self.levels)
+        curved = len(self.knots) == KNOTS
+        if paired:
+            return 1 <= function <= (MODES if curved else 1)
+        return function == 0 or (curved and MODES < function <= MODES + BENDS)
+
     @property
-    def n_functions(self) -> int:
-        return len(self.levels) or (1 + MODES + BENDS if len(self.knots) == KNOTS else 2)
+    def category(self) -> bool:
+        return self.type == "text"
 
 
 class PlanBaseline(_Part):
@@ -87,25 +100,20 @@ class PlanFile(_Part):
     weight: Text | None
     unit: Text | None
     columns: list[PlanColumn] = Field(min_length=1, max_length=MOST_PLANNED)
-    terms: list[Annotated[list[tuple[Place, Place]], Field(min_length=1, max_length=2)]] = Field(
-        min_length=1,
-        max_length=MOST_PLANNED,
-        description="The leading ones first. Each is a function of a column, or two multiplied.",
+    terms: list[Term] = Field(
+        min_length=1, max_length=MOST_PLANNED, description="The leading ones first."
     )
+    pairs: bool = Field(description="Whether a source may add products of two columns' functions.")
     coefficients: list[Number] = Field(description="The current fit, on the terms.")
     baseline: PlanBaseline | None = None
     flips: Flips | None = Field(default=None, description="That of the last round's summaries.")
 
+    def has(self, term: Term, *, paired: bool = False) -> bool:
+        return term[0] < len(self.columns) and self.columns[term[0]].has(term[1], paired=paired)
+
     @model_validator(mode="after")
     def _agrees(self) -> Self:
-        def sound(term: list[tuple[int, int]]) -> bool:
-            if not all(c < len(self.columns) and f < self.columns[c].n_functions for c, f in term):
-                return False
-            modes = [bool(self.columns[c].knots) and 1 <= f <= MODES for c, f in term]
-            return all(modes) and term[0][0] < term[1][0] if term[1:] else not any(modes)
-
-        distinct = len({(*term,) for term in self.terms}) == len(self.terms)
-        if not (distinct and all(map(sound, self.terms))):
+        if len({*self.terms}) < len(self.terms) or not all(map(self.has, self.terms)):
             raise ValueError("a term is not one of its columns' functions")
         if len({column.name for column in self.columns}) < len(self.columns):
             raise ValueError("two columns have one name")
@@ -135,18 +143,23 @@ class SummaryFile(_Part):
         description="By column, the common levels that the plan lacks. They add to its terms."
     )
     terms: list[Place] = Field(min_length=1, max_length=MOST_SENT)
-    means: list[Number] = Field(description="Weighted, of the terms and then of the response.")
+    pairs: list[Pair] = Field(max_length=MOST_SENT, description="The products that it adds.")
+    means: list[Number] = Field(description="Weighted, of the terms, the pairs and the response.")
     covariance: list[list[Number]] = Field(description="Of the same: its lower triangle.")
     flips: Flips | None = None
 
+    @property
+    def n_terms(self) -> int:
+        return len(self.terms) + len(self.pairs)
+
     @model_validator(mode="after")
     def _agrees(self) -> Self:
-        count = len(self.terms) + 1
+        count = self.n_terms + 1
         if len(self.means) != count or [*map(len, self.covariance)] != [*range(1, count + 1)]:
             raise ValueError("its means and covariance do not match its terms")
         if sum(map(len, self.levels.values())) > len(self.terms):
             raise ValueError("it has more levels than terms")
-        if len(set(self.terms)) < len(self.terms):
+        if len({*self.terms, *self.pairs}) < self.n_terms:
             raise ValueError("a term is there twice")
         if not (count < self.n_rows >= self.n_used > 0 and (self.n_outliers or 0) < self.n_rows):
             raise ValueError("its counts of rows disagree")

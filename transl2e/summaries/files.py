@@ -76,11 +76,14 @@ def check_follows(file: SummaryFile, plan: PlanFile) -> None:
             f"The summary {quote(file.name)} follows another plan than that of model "
             f"{quote(plan.model_id)}. Send its source that model's plan again.",
         )
-    if not all(c < len(plan.columns) and plan.columns[c].levels for c in file.levels):
+    if not all(c < len(plan.columns) and plan.columns[c].category for c in file.levels):
         raise _damaged("summary", file.name, "it has levels of a column that is no category")
+    own = with_levels(plan, file.levels)
+    paired = (a[0] < b[0] and all(own.has(t, paired=True) for t in (a, b)) for a, b in file.pairs)
     if (
-        max(file.terms) >= len(with_levels(plan, file.levels).terms)
-        or ROWS_A_TERM * len(file.terms) > file.n_rows
+        max(file.terms) >= len(own.terms)
+        or not all(paired)
+        or ROWS_A_TERM * file.n_terms > file.n_rows
     ):
         raise _damaged("summary", file.name, "its terms are not the plan's, or are too many")
     if (file.precision is None) != (plan.family == "gaussian"):

@@ -14,10 +14,11 @@ from transl2e.core.names import fold, natural_key, quote, quote_all
 from transl2e.core.notices import Notice, gathered, ordered
 from transl2e.core.problems import Invalid
 from transl2e.design.arrays import Arrays, build_arrays
+from transl2e.design.columns.choice import identifies
 from transl2e.design.columns.encoding import Input
 from transl2e.design.columns.matrices import level_positions
 from transl2e.design.plan import AUTO, CohortSet, Plan, make_plan
-from transl2e.design.planned import Functions, expand, places_in, with_levels
+from transl2e.design.planned import Functions, carried_over, with_levels
 from transl2e.design.summarised import as_evidence
 from transl2e.engine.fit import weigh_rows
 from transl2e.engine.lending import Weighed
@@ -28,11 +29,12 @@ from transl2e.portable.faults import first_fault
 from transl2e.schemas.recipe import Recipe
 from transl2e.schemas.summaries import FEWEST_ROWS, PlanBaseline, PlanColumn, PlanFile, SummaryFile
 from transl2e.summaries import units
+from transl2e.summaries.completion import completed
 from transl2e.summaries.disclosure import Allowed, Disclosure
 from transl2e.summaries.files import signed
+from transl2e.summaries.pairing import with_pairs
+from transl2e.summaries.values import Values
 from transl2e.tables.table import Part, Table
-
-_CHUNK_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,8 @@ def summarise(
             for k, term in enumerate(plan.terms)
             if plan.coefficients[k] and k not in sent and disclosure.is_common(term, rows)
         ]
-        terms, weights = [plan.terms[k] for k in places], np.take(plan.coefficients, places)
-        return np.concatenate([x @ weights for _, x in _chunks(functions, terms, cells, len(rows))])
+        parts = ((plan.coefficients[k], *plan.terms[k]) for k in places)
+        return sum((b * functions[c].one(cells[c], f) for b, c, f in parts), np.zeros(len(rows)))
 
     def own_fit() -> tuple[Floats, Weighed]:
         family, guess = arrays.outcome.family, np.zeros(len(cohort.y))
@@ -104,17 +106,22 @@ def summarise(
             f"No column of {table.label} can be summed up without some number resting on fewer "
             f"than {fewest} rows, so there is no summary. Add rows.",
         )
-    y = weighed.working + guess - planned_fit(allowed.rows, {*allowed.terms})
+    rows, weights = np.flatnonzero(allowed.rows), weights * allowed.rows
+    values = Values(functions, cells, weights).at(rows)
+    fit = (np.array([weighed.working, weighed.eta]) + guess)[:, rows]
+    allowed = with_pairs(plan, values, disclosure, allowed, fit[0])
+    fit -= planned_fit(allowed.rows, {*allowed.terms})[rows]
     if plan.baseline:
-        y += _level(plan.baseline, cohort, weighed.eta + guess, weighed.worth * allowed.rows)
-    sent, weights = [plan.terms[k] for k in allowed.terms], weights * allowed.rows
-    means, covariance = _moments(_chunks(functions, sent, cells, len(y)), y, weights)
+        fit += _level(plan.baseline, cohort, weighed.eta + guess, weighed.worth * allowed.rows)
+    sent = [plan.terms[k] for k in allowed.terms]
+    means, covariance = values.moments(sent, allowed.pairs, fit)
     n_used, n_outliers = (
         max(round(float(weighed.worth @ allowed.rows)), 1),
         int(np.sum(~weighed.clean)),
     )
+    covariance = completed(covariance, *disclosure.blocks(allowed), n_used)
     levels: dict[int, list[str]] = {}
-    for (c, f), *_ in sent:
+    for c, f in sent:
         if c in more and f >= len(asked.columns[c].levels):
             levels.setdefault(c, []).append(plan.columns[c].levels[f])
     try:
@@ -124,13 +131,13 @@ def summarise(
             plan=str(plan.sha256),
             round=plan.round,
             fewest_rows=fewest,
-            n_rows=len(y),
+            n_rows=len(guess),
             n_outliers=None if 0 < n_outliers < fewest else n_outliers,
             n_used=n_used,
             precision=None if plan.family == "gaussian" else weights.sum() / n_used,
             levels=levels,
-            terms=places_in(with_levels(asked, levels), plan, allowed.terms),
-            means=(means + 0.0).tolist(),
+            **carried_over(with_levels(asked, levels), plan, allowed.terms, allowed.pairs),
+            means=(means[:-1] + 0.0).tolist(),
             covariance=[(row[: k + 1] + 0.0).tolist() for k, row in enumerate(covariance)],
             flips=None if weighed.evidence is None else as_evidence(weighed.evidence),
         )
@@ -191,7 +198,11 @@ def _planned(plan: PlanFile, table: Table) -> tuple[Plan, dict[str, str]]:
                 f"The plan's {role} is the column {quote(name)}, and {table.label} has only "
                 f"{quote_all([column.name for column in table.columns])}. Rename it, or add it.",
             )
-    if len(unsent) == len(plan.columns):
+    lacking = len(unsent) == len(plan.columns)
+    for name in (c.name for c in plan.columns if c.category and not c.levels):
+        if name not in unsent and identifies(Part.whole(table), name):
+            unsent[name] = "it looks like an identifier"
+    if lacking:
         raise Invalid(
             "no_shared_features",
             f"The plan has the columns {quote_all([*unsent])}, and {table.label} has none of "
@@ -244,10 +255,10 @@ def _cells(
         item = inputs[table.require(column.name).name]
         own = arrays.encoding.outputs(item.name)
         block = arrays.target.x[:, own.start : own.stop]
-        if column.levels and (item.levels or item.type != "date"):
+        if column.category and (item.levels or item.type != "date"):
             cells[c], foreign = _places(column, item, block)
             more |= {c: foreign} if foreign else {}
-        elif column.levels or item.levels:
+        elif column.category or item.levels:
             unsent[column.name] = f"it is a {item.type} column, and the plan's is {column.type}"
         elif factor := units.by_values(column, block[:, 0]):
             unsent[column.name] = units.reason(factor)
@@ -265,11 +276,13 @@ def _new_levels(plan: PlanFile, more: dict[int, list[str]]) -> list[Notice]:
             "spell it so.",
         )
         for c, names in more.items()
+        if plan.columns[c].levels
     )
 
 
 def _places(column: PlanColumn, item: Input, block: Floats) -> tuple[Any, list[str]]:
-    planned = Input(column.name, "text", column.levels[0], (*column.levels,), any_spelling=True)
+    known = (*column.levels,) or ("",)
+    planned = Input(column.name, "text", known[0], known, any_spelling=True)
     names, codes = [*item.levels], block.argmax(axis=1)
     if not names:
         # Codes that the lead took for text.
@@ -293,32 +306,6 @@ def _weighed(arrays: Arrays, guess: Floats, flips: list[float] | None) -> Weighe
     except FitError as error:
         raise Invalid("invalid_summary", f"There is no summary. {error}") from None
     return replace(found, working=found.working - level, eta=found.eta - level)
-
-
-def _chunks(functions: list[Functions], terms: Any, cells: dict[int, Any], count: int) -> Any:
-    step = _CHUNK_CELLS // (len(terms) + 1) + 1
-    for start in range(0, count, step):
-        rows = slice(start, min(start + step, count))
-        own = {c: values[rows] for c, values in cells.items()}
-        yield rows, expand(functions, terms, own) if terms else np.zeros((rows.stop - start, 0))
-
-
-def _moments(chunks: Any, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Sums are taken about the first rows' mean, so that a distant column keeps its digits."""
-    shares = weights / weights.sum()
-    origin: Any = None
-    total: Any = 0.0
-    products: Any = 0.0
-    for rows, terms in chunks:
-        both = np.column_stack([terms, y[rows]])[shares[rows] > 0]
-        own = shares[rows][shares[rows] > 0]
-        if len(own):
-            origin = np.median(both[:1000], axis=0) if origin is None else origin
-            both -= origin
-            total += own @ both
-            both *= np.sqrt(own)[:, None]
-            products += both.T @ both
-    return np.asarray(origin + total), np.asarray(products - np.outer(total, total))
 
 
 def _level(baseline: PlanBaseline, cohort: Cohort, eta: Floats, say: Floats) -> float:

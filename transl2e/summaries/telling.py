@@ -25,14 +25,14 @@ def plan_described(plan: PlanFile) -> str:
 def described(made: "Made") -> str:
     file, plan = made.file, made.plan
     terms, names = [plan.terms[k] for k in made.allowed.terms], [each.name for each in plan.columns]
-    sent = [*dict.fromkeys(names[c] for term in terms for c, _ in term)]
-    lines, pairs = sum(is_line(plan.columns, t) for t in terms), sum(len(t) > 1 for t in terms)
+    sent = [*dict.fromkeys(names[c] for c, _ in terms)]
+    lines, pairs = sum(is_line(plan.columns, t) for t in terms), len(file.pairs)
     outliers = int(made.weights["outlier"].sum())
     held = [
         f"Its name, and that it has {file.n_rows:,} rows, of which {file.n_used:,} count"
         + (f" and {file.n_outliers:,} are outliers." if file.n_outliers is not None else "."),
-        f"The means and covariances of the response {quote(plan.response)} and of {len(terms):,} "
-        f"term(s): {lines:,} for lines and levels, {len(terms) - lines - pairs:,} for curves and "
+        f"The means and covariances of the response {quote(plan.response)} and of {file.n_terms:,} "
+        f"term(s): {lines:,} for lines and levels, {len(terms) - lines:,} for curves and "
         f"{pairs:,} for pairs.",
         f"Those are made of the columns {quote_all(sent, _MOST)}.",
         *["How well each of a few rates of flipped answers suits the rows."] * bool(file.flips),
@@ -81,7 +81,7 @@ def _n_untold(made: "Made") -> int:
     def named(c: int, f: int) -> bool:
         return plan.columns[c].name in made.unsent or (c in rare and f in (rare[c] or [f]))
 
-    others = sum(not any(named(*part) for part in term) for term in plan.terms)
+    others = sum(not named(*term) for term in plan.terms)
     return others - len(made.allowed.terms)
 
 

@@ -53,13 +53,13 @@ def by_slopes(plan: PlanFile, cells: Mapping[int, Any], eta: Floats) -> dict[int
     step, functions = len(eta) // _SAMPLE + 1, [*map(Functions, plan.columns)]
     cells = {c: values[::step] for c, values in cells.items()}
     factors = {c: f for c, values in cells.items() if (f := _stretch(functions[c], values))}
-    lines = [k for k, t in enumerate(plan.terms) if is_line(plan.columns, t) and t[0][0] in cells]
+    lines = [k for k, t in enumerate(plan.terms) if is_line(plan.columns, t) and t[0] in cells]
     if not factors or len(eta) < _ENOUGH_ROWS + len(lines):
         return {}
     matrix = expand(functions, [plan.terms[k] for k in lines], cells)
     slopes, found = np.linalg.lstsq(matrix - matrix.mean(axis=0), eta[::step])[0], {}
     for k, own in zip(lines, slopes.tolist(), strict=True):
-        c, planned = plan.terms[k][0][0], plan.coefficients[k]
+        c, planned = plan.terms[k][0], plan.coefficients[k]
         if c in factors and _NEARER * abs(own - planned / factors[c]) < abs(own - planned):
             found[c] = factors[c]
     return found

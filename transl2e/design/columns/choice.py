@@ -35,6 +35,7 @@ _REASONS = {
 }
 _REMEDY = "To use it all the same, name it in `features`, or fit `auto` with `missing` at `impute`"
 _MOST_NAMED, _FEWEST_RECORDED = 50, 30
+FOR_WANT_OF_ROWS = "constant_column", "identifier_column"
 
 
 def named_features(parts: Sequence[Part], names: Sequence[str]) -> list[str]:
@@ -75,7 +76,7 @@ def choose_features(
 
     With `partial`, a column need not have been recorded in every source. With `every`, all the
     cohorts together are a target, and so is each one that is large enough to learn an effect from.
-    Those that are `varied` in a summary may be constant in the rows.
+    Those that are `varied` in a summary may be constant in the rows, or seldom repeat.
     """
     cohorts = Cohorts(parts)
     target, own = cohorts.target, cohorts.spans[:1]
@@ -95,7 +96,7 @@ def choose_features(
             flaw = "row_label_column", _REASONS["row_label_column"]
         else:
             flaw = _reason(cohorts.feature(column.name), cohorts, own, partial=partial)
-        if flaw is None or (flaw[0] == "constant_column" and column.name in varied):
+        if flaw is None or (flaw[0] in FOR_WANT_OF_ROWS and column.name in varied):
             chosen.append(column.name)
         else:
             dropped.setdefault(flaw, []).append(column.name)
@@ -106,18 +107,22 @@ def choose_features(
     return sorted(chosen, key=natural_key), warnings
 
 
-def constant_numbers(parts: Sequence[Part], leave_out: Collection[str]) -> list[str]:
-    """The numbers and flags that were passed over only for being constant."""
+def undecided_columns(parts: Sequence[Part], leave_out: Collection[str]) -> list[str]:
+    """Those that more rows could make features of: constants, and text that seldom repeats."""
     cohorts = Cohorts(parts)
     unwanted = {column.name for name in leave_out if (column := cohorts.target.find(name))}
     others = (c for c in cohorts.target.columns if c.name not in unwanted and not c.row_labels)
     return [
         each.name
         for each in map(cohorts.feature, (column.name for column in others))
-        if each.type in ("number", "boolean")
-        and not named_as_identifier(each)
-        and _flaw(each, cohorts, [slice(None)], partial=True) == "constant_column"
+        if not named_as_identifier(each)
+        and _flaw(each, cohorts, [slice(None)], partial=True) in FOR_WANT_OF_ROWS
     ]
+
+
+def identifies(part: Part, name: str) -> bool:
+    cohorts = Cohorts([part])
+    return _flaw(cohorts.feature(name), cohorts, [slice(None)], partial=True) == "identifier_column"
 
 
 def _reason(

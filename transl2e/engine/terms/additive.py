@@ -15,7 +15,8 @@ def tabulated(pool: Pool, axis: Axis, count: int) -> tuple[Points, Floats]:
     """An axis's points in the user's units, and its first `count` functions at them."""
     if axis.knots is None:
         means, scales = pool.means[[*axis.features]], pool.scales[[*axis.features]]
-        return Points(axis.features, None), (np.eye(len(means)) - means) / scales @ axis.modes
+        levels = (np.eye(len(means)) - means) / scales - axis.origin
+        return Points(axis.features, None), levels @ axis.modes
     return Points(axis.features, pool.original(axis.features[0], axis.knots)), axis.modes[:, :count]
 
 

@@ -21,11 +21,13 @@ class Axis:
     features: tuple[int, ...]
     knots: Floats | None
     modes: Floats
+    origin: Floats | float = 0.0
+    """The indicators' values at which a category's functions are zero."""
 
     def values(self, x: Floats, count: int | None = None) -> Floats:
         """The first `count` functions at the rows of `x`, held level beyond the last knots."""
         if self.knots is None:
-            return x[:, self.features] @ self.modes
+            return (x[:, self.features] - self.origin) @ self.modes
         modes = self.modes[:, :count]
         index, share = _segments(self.knots, x[:, self.features[0]])
         return modes.take(index, 0) + np.diff(modes, axis=0).take(index, 0) * share[:, None]
@@ -33,7 +35,7 @@ class Axis:
     def curve(self, x: Floats, coefficients: Floats) -> Floats:
         """The sum of the first functions, times these."""
         if self.knots is None:
-            return np.asarray(x[:, self.features] @ (self.modes @ coefficients))
+            return np.asarray((x[:, self.features] - self.origin) @ (self.modes @ coefficients))
         heights = self.modes[:, : len(coefficients)] @ coefficients
         return np.interp(x[:, self.features[0]], self.knots, heights)
 

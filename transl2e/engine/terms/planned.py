@@ -1,4 +1,4 @@
-"""The curves and pairs of a fit with summaries. A plan has fixed them, so none is screened."""
+"""The curves and pairs of a fit with summaries. The sources chose them, so none is screened."""
 
 from dataclasses import replace
 from functools import cache
@@ -20,23 +20,29 @@ def as_planned(basis: Basis, layout: Layout) -> Basis:
 
     @cache
     def axis(column: int) -> Axis:
-        (j, *_) = pool.columns[column]
+        (j, *_) = features = pool.columns[column]
+        if j in layout.shares:
+            (shares, size), scales = layout.shares[j], pool.scales[[*features]]
+            origin = (shares - pool.means[[*features]]) / scales
+            return Axis(features, None, np.diag(scales / size), origin)
         if j not in layout.axes:
             return usual(column)
         knots, modes = layout.axes[j]
         return Axis((j,), (knots - pool.means[j]) / pool.scales[j], modes)
 
     terms, given = list[Term](), dict[Key, Ints]()
+    varying = {pool.columns[column][0]: column for column in pool.varying}
     for bend in layout.bends:
-        if pool.distinct[[*bend.features]].min() == 1:
+        if not varying.keys() >= {*bend.features}:
             continue
-        columns = tuple(pool.columns.index((j,)) for j in bend.features)
+        columns = tuple(varying[j] for j in bend.features)
         widths = [axis(column).modes.shape[1] for column in columns]
         if len(columns) == 1:
             slopes = np.ones(min(SLOPES, len(bend.functions)))
             terms.append(Curve(columns, np.eye(widths[0])[:, bend.functions], _FIRST, slopes))
         else:
-            mixing = np.eye(int(np.minimum(widths, MODES).prod()))[:, bend.functions]
+            first, second = (axis(column).values(pool.x[:1], MODES).size for column in columns)
+            mixing = np.eye(first * second)[:, bend.functions]
             terms.append(Pair(columns, mixing, _FIRST))
         given[terms[-1].key] = np.array(bend.places)
     return replace(basis, axis=axis, terms=(*basis.terms, *terms), given=given)
