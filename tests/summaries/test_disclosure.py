@@ -28,22 +28,19 @@ def numbers(value):
 
 
 def counts_in(plan, content):
-    """Of the rows that have each level, or a 1, and each pair of those, or neither."""
+    """By column and level, the rows that the file implies to have it, or a 1, and each two."""
     file = read_summary(content)
     plan = with_levels(read_plan(plan), file.levels)
-    means, covariance, places, scales = np.array(file.means), covariance_of(file), [], []
-    for k, term in enumerate(plan.terms[place] for place in file.terms):
-        column = plan.columns[term[0][0]]
-        if is_line(plan.columns, term) and len(column.knots) in (0, 2):
+    means, covariance, places, scales = np.array(file.means), covariance_of(file), {}, []
+    for k, (c, f) in enumerate(plan.terms[place] for place in file.terms):
+        if is_line(plan.columns, (c, f)) and len((column := plan.columns[c]).knots) in (0, 2):
             own = Functions(column)
             scales.append(own.scale if column.knots else 1)
             means[k] = own.centre + own.scale * means[k] if column.knots else means[k]
-            places.append(k)
-    one = means[places]
-    both = covariance[np.ix_(places, places)] * np.outer(scales, scales) + np.outer(one, one)
-    cells = np.array([both, one - both, 1 - one - one[:, None] + both]) * file.n_used
-    assert cells == pytest.approx(cells.round(), abs=1e-6)
-    return {*cells.round().ravel().tolist()} - {0}
+            places[column.levels[f] if column.levels else column.name] = k
+    one, sent = means[[*places.values()]], [*places.values()]
+    both = covariance[np.ix_(sent, sent)] * np.outer(scales, scales) + np.outer(one, one)
+    return pd.DataFrame(both * file.n_used, [*places], [*places])
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +76,7 @@ def test_an_extreme_that_fits_the_line_is_not_most_of_any_sum(plan, dose):
     table = planted(hospital(100, 1), dose=dose, y=10.8 - 0.2 * dose)
     made, planned = summarised(plan, table), read_plan(plan)
     file, c = read_summary(made.content), [each.name for each in planned.columns].index("dose")
-    k = file.terms.index(planned.terms.index([(c, 0)]))
+    k = file.terms.index(planned.terms.index((c, 0)))
     squares = covariance_of(file)[k, k] * Functions(planned.columns[c]).scale ** 2 * file.n_used
     # The lead knows how doses usually spread, and puts the rest down to one row.
     guess = 4 + np.sqrt(max(squares - 100 * table["dose"][:100].var(), 0))
@@ -92,10 +89,54 @@ def test_no_count_that_the_file_implies_is_small(plan, fewest):
     # A common level, of whose rows few smoke.
     table = planted(planted(table, 30, ward="day", smoker=0), fewest - 1, ward="day", smoker=1)
     made = summarised(plan, table, fewest_rows=fewest)
-    assert min(counts_in(plan, made.content)) >= fewest
+    counts = counts_in(plan, made.content)
+    assert np.diag(counts).min() >= fewest
+    # Those rows stay out, or else the file says only what the columns' own sums imply.
+    smokers = counts.loc["day", "smoker"]
+    assert smokers == pytest.approx(0, abs=1e-6) or smokers > fewest
     assert [*read_summary(made.content).levels.values()] == [["day"]]
     assert "'oncology' of column 'ward': too few rows" in made.description
     assert f"fewer than {fewest} rows" in made.description
+
+
+def test_the_file_is_the_same_whichever_few_rows_have_a_rare_combination(plan):
+    """Two rows that are alike in all else swap their `smoker`, which only that crossing shows."""
+    table = planted(hospital(600, 2), 8, ward="day", smoker=[1, 1, 0, 0, 0, 0, 0, 0])
+    table.loc[[0, 602], ["age", "dose", "y"]] = 60, 4, 10
+    table.loc[0, ["ward", "smoker"]] = "east", 1
+    swapped = table.copy()
+    swapped.loc[[0, 602], "smoker"] = 0, 1
+    made, other = (summarised(plan, each) for each in (table, swapped))
+    assert made.weights["summarised"][600:].all()
+    assert "How 'ward' and 'smoker' go together" in made.description.replace(
+        "'smoker' and 'ward'", "'ward' and 'smoker'"
+    )
+    first, second = (covariance_of(read_summary(each.content))[:-1, :-1] for each in (made, other))
+    assert first == pytest.approx(second, abs=1e-9)
+
+
+def test_a_pair_has_no_level_in_which_few_rows_have_the_other_column():
+    def stepped(table):
+        return table.assign(y=table.y + 3 * table.smoker * table.ward.isin(["west", "day"]))
+
+    table = planted(hospital(600, 1), 40, ward="day", smoker=[1] * 3 + [0] * 37)
+    plan = fitted(stepped(hospital(80, 0))).plan()
+    file = read_summary(summarised(plan, stepped(table)).content)
+    columns = with_levels(read_plan(plan), file.levels).columns
+    levels = {columns[c].levels[f] for pair in file.pairs for c, f in pair if columns[c].levels}
+    assert "west" in levels
+    assert "day" not in levels
+
+
+def test_text_that_seldom_repeats_at_the_lead_is_not_named_by_either_side():
+    def named(table, twice=0):
+        return table.assign(doctor=[f"Dr {max(k, twice)}" for k in range(len(table))])
+
+    assert b"doctor" not in fitted(named(hospital(40, 0))).plan()
+    plan = fitted(named(hospital(40, 0), twice=1)).plan()
+    made = summarised(plan, named(hospital(200, 1), twice=9))
+    assert b"Dr" not in plan + made.content
+    assert "Column 'doctor': it looks like an identifier" in made.description
 
 
 def test_one_patients_rows_count_as_one(lead):

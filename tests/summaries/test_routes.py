@@ -59,6 +59,10 @@ def test_a_bad_file_is_refused_by_name(client):
         (forged(good, means=file["means"][1:]), "damaged_summary", "do not match"),
         (forged(good, means=["__import__('os')"]), "damaged_summary", "means.0"),
         (forged(good, terms=[*file["terms"][1:], 9999]), "damaged_summary", "'Bern'", "terms"),
+        *(
+            (forged(good, terms=file["terms"][1:], pairs=[pair]), "damaged_summary", "terms")
+            for pair in ([[0, 1], [0, 2]], [[0, 1], [99, 1]], [[0, 1], [1, 99]])
+        ),
         (forged(good, n_rows=40, n_used=40), "damaged_summary", "too many"),
         (forged(good, fewest_rows=1), "damaged_summary", "fewest_rows"),
         (forged(good, precision=1), "damaged_summary", "precision"),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,8 @@ class Made:
     """By column, why the source has none of it to send."""
     n_withheld: int
     """The clean rows that are in no sum."""
+    crossed: list[list[int]]
+    """Each two columns whose covariance is not the rows' own."""
     weights: pl.DataFrame
     warnings: list[Notice]
 
@@ -119,7 +122,8 @@ def summarise(
         max(round(float(weighed.worth @ allowed.rows)), 1),
         int(np.sum(~weighed.clean)),
     )
-    covariance = completed(covariance, *disclosure.blocks(allowed), n_used)
+    blocks, apart = disclosure.blocks(allowed)
+    covariance = completed(covariance, blocks, apart, n_used)
     levels: dict[int, list[str]] = {}
     for c, f in sent:
         if c in more and f >= len(asked.columns[c].levels):
@@ -151,6 +155,7 @@ def summarise(
         allowed,
         unsent,
         int(np.sum(usable & ~allowed.rows)),
+        sorted(both for each in apart if len(both := sorted(chain(*each))) == 2),
         pl.DataFrame({"row": own.parts[0].rows, **kept}),
         ordered([*notices, *_for_a_source(arrays.notices), *_new_levels(asked, more), *found]),
     )

@@ -27,6 +27,10 @@ def described(made: "Made") -> str:
     terms, names = [plan.terms[k] for k in made.allowed.terms], [each.name for each in plan.columns]
     sent = [*dict.fromkeys(names[c] for c, _ in terms)]
     lines, pairs = sum(is_line(plan.columns, t) for t in terms), len(file.pairs)
+    paired = [
+        f"{quote(names[c])} with {quote(names[d])}"
+        for c, d in dict.fromkeys((a[0], b[0]) for a, b in file.pairs)
+    ]
     outliers = int(made.weights["outlier"].sum())
     held = [
         f"Its name, and that it has {file.n_rows:,} rows, of which {file.n_used:,} count"
@@ -35,6 +39,7 @@ def described(made: "Made") -> str:
         f"term(s): {lines:,} for lines and levels, {len(terms) - lines:,} for curves and "
         f"{pairs:,} for pairs.",
         f"Those are made of the columns {quote_all(sent, _MOST)}.",
+        *[f"The pairs are of {', '.join(paired)}, which work together in its rows."] * bool(paired),
         *["How well each of a few rates of flipped answers suits the rows."] * bool(file.flips),
         *(
             f"The name(s) {quote_all(own, _MOST)}: common levels of {quote(names[c])} that the "
@@ -50,6 +55,13 @@ def described(made: "Made") -> str:
         what = f"The level(s) {quote_all(own, _MOST)} of column" if own else "Column"
         why = "too few rows have them" if own else "it does not vary, or would set a few rows apart"
         withheld.append(f"{what} {quote(names[c])}: {why}.")
+    if made.crossed:
+        first, more = [quote(names[c]) for c in made.crossed[0]], len(made.crossed) - 1
+        others = f", and {more:,} more pair(s) of columns" * bool(more)
+        withheld.append(
+            f"How {' and '.join(first)} go together{others}: too few rows have some combination. "
+            "In its place is what their other sums imply."
+        )
     if later := _n_untold(made):
         withheld.append(
             f"{later:,} more of the plan's terms. A summary has at most one for every "

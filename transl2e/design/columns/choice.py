@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from transl2e.core.arrays import Floats
+from transl2e.core.arrays import Floats, Ints
 from transl2e.core.names import name_words, natural_key, quote, quote_all
 from transl2e.core.notices import Notice, gathered
 from transl2e.core.problems import Invalid
@@ -117,7 +117,12 @@ def undecided_columns(parts: Sequence[Part], leave_out: Collection[str]) -> list
         for each in map(cohorts.feature, (column.name for column in others))
         if not named_as_identifier(each)
         and _flaw(each, cohorts, [slice(None)], partial=True) in FOR_WANT_OF_ROWS
+        and (each.type != "text" or _repeats(*each.levels()))
     ]
+
+
+def _repeats(names: Sequence[str], codes: Ints) -> bool:
+    return len(names) < np.count_nonzero(codes >= 0)
 
 
 def identifies(part: Part, name: str) -> bool:
