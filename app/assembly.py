@@ -64,10 +64,14 @@ def assemble(
         app.add_middleware(Prefix, root_path=settings.root_path)
     app.add_middleware(Observer, context=Context(settings, db, gate), registry=registry)
     handle_problems(app)
+    add_routes(app, routers)
+    describe_api(app)
+    return app
+
+
+def add_routes(app: FastAPI, routers: Iterable[APIRouter]) -> None:
     # One flat list is matched in a fraction of the time that included routers take.
     for route in (route for router in routers for route in router.routes):
         if not isinstance(route, Route):
             raise TypeError(f"{route} would skip the access check: use make_router")
         app.router.routes.append(route)
-    describe_api(app)
-    return app

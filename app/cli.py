@@ -21,8 +21,9 @@ def __getattr__(name: str) -> Any:
 def main() -> None:
     # At exit, Python would otherwise search everything that was imported for garbage.
     atexit.register(gc.freeze)
-    # Nothing here runs on Trio, which the HTTP client would import wherever it is installed.
-    sys.modules.setdefault("trio", None)  # type: ignore[arg-type]
+    # The HTTP client would import Trio and its own command line, and nothing here uses either.
+    for unused in "trio", "httpx._main":
+        sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
     asked, *rest = sys.argv[1:] or [""]
     elsewhere = os.environ.get("TRANSL2E_URL") or any(each.startswith("--url") for each in rest)
     with head_start() if asked == "fit" and not elsewhere else nullcontext():

@@ -14,9 +14,10 @@ from app.logs import configure_logging
 from app.settings import Settings, load_settings
 
 if TYPE_CHECKING:
-    from fastapi import APIRouter
+    from fastapi import APIRouter, FastAPI
+    from starlette.types import ASGIApp, Receive, Scope, Send
 
-_FOR_JOBS = "datasets", "fits", "jobs"
+_FIRST = "datasets", "fits"
 
 
 @dataclass(frozen=True)
@@ -53,18 +54,30 @@ def private_service(
         # The fit's process does its own imports on another core, while this one does the API's.
         if child := Child.for_one_command(settings) if workers else None:
             stack.callback(child.kill)
-        yield stack.enter_context(
-            _serving(settings, child, project, [*_FOR_JOBS, *routes] if child else routes)
-        )
+        features = ["models", "aliases", *["jobs"] * bool(child), *routes]
+        yield stack.enter_context(_serving(settings, child, project, features))
 
 
 def _routers(features: Sequence[str]) -> Sequence["APIRouter"]:
-    return [import_module(f"app.{name}.routes").router for name in ("models", "aliases", *features)]
+    return [import_module(f"app.{name}.routes").router for name in features]
+
+
+def _adding_later(app: "ASGIApp", service: "FastAPI", features: list[str]) -> "ASGIApp":
+    """The routes that a fit does not need in order to start are built while it runs."""
+    from app.assembly import add_routes
+
+    async def serve(scope: "Scope", receive: "Receive", send: "Send") -> None:
+        if features and scope["type"] == "http" and scope["path"][len("/v1/") :] not in _FIRST:
+            add_routes(service, _routers(features))
+            features.clear()
+        await app(scope, receive, send)
+
+    return serve
 
 
 @contextmanager
 def _serving(
-    settings: Settings, child: Child | None, project: str | None, routes: Sequence[str]
+    settings: Settings, child: Child | None, project: str | None, features: list[str]
 ) -> Iterator[PrivateService]:
     from app.access.keys import new_secret
     from app.assembly import assemble
@@ -84,7 +97,8 @@ def _serving(
         Worker(settings, db, listener, child) as worker,
     ):
         own = db if project is None else db.within(project)
-        app = assemble(settings, own, listener, _routers(routes), only_key=key)
+        app = assemble(settings, own, listener, _routers(_FIRST if child else ()), only_key=key)
+        app.add_middleware(_adding_later, app, features)
         server = BriefServer(app, worker, settings)
         service = PrivateService(url_of(sock), key)
         thread = threading.Thread(target=server.run, args=([sock],), daemon=True)

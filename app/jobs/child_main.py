@@ -89,9 +89,6 @@ def _serve(channel: Connection, *, warm: bool) -> None:
     db, reporter = Database(settings), _Reporter(channel)
     try:
         engine = importlib.import_module("transl2e.engine.fit")
-        if not warm:
-            engine.preload()
-        # After `preload`, which stops where it would have to compile.
         importlib.import_module("transl2e.engine.compiled").on_compile(reporter.compiling)
         if warm:
             engine.warm_up()

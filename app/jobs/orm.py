@@ -16,8 +16,9 @@ class Job(Owned, Base):
     __tablename__ = "jobs"
     __table_args__ = (
         Index(None, "status", "created_at"),
-        # Partial, or SQLite would take it for every query of a project's jobs.
-        Index(None, "project", "started_at", sqlite_where=_STARTED, postgresql_where=_STARTED),
+        # Partial, or SQLite would take it for every query of a project's jobs. It is so on
+        # Postgres too, which only its migration says, since that dialect is slow to import.
+        Index(None, "project", "started_at", sqlite_where=_STARTED),
     )
 
     id: Mapped[str] = mapped_column(primary_key=True)

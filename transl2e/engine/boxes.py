@@ -106,8 +106,9 @@ class _Search:
         # A range at one end moves the outliers' mean, and one in the middle narrows their spread.
         gaps = np.abs(x[hits].mean(axis=0) - x.mean(axis=0)) + x.std(axis=0) - x[hits].std(axis=0)
         self._features = np.sort(np.argsort(-gaps, kind="stable")[:_MOST_FEATURES])
-        self._order = np.argsort(x[:, self._features].T, axis=1, kind="stable")
-        self._sorted = np.take_along_axis(x[:, self._features].T, self._order, axis=1)
+        columns = np.ascontiguousarray(x[:, self._features].T)
+        self._order = np.argsort(columns, axis=1)
+        self._sorted = np.take_along_axis(columns, self._order, axis=1)
 
     def candidates(self, sign: int) -> Iterator[Box]:
         x, pure, every = self._x, self._pure, np.ones(len(self._x), np.bool_)
@@ -132,11 +133,13 @@ class _Search:
         """The ranges with the largest sums of `scores`, each of another feature."""
         order, values = self._order, self._sorted
         if not among.all():
-            kept = among[order]
-            order, values = order[kept].reshape(len(kept), -1), values[kept].reshape(len(kept), -1)
-        sums = np.pad(scores[order].cumsum(axis=1), ((0, 0), (1, 0)))
+            kept = np.flatnonzero(among.take(order)).reshape(len(order), -1)
+            order, values = order.take(kept), values.take(kept)
+        sums = np.zeros((len(order), order.shape[1] + 1))
+        scores.take(order).cumsum(axis=1, out=sums[:, 1:])
         # A range starts and ends only where the value changes.
-        edges = np.pad(np.diff(values, axis=1) > 0, ((0, 0), (1, 1)), constant_values=True)
+        edges = np.ones(sums.shape, np.bool_)
+        edges[:, 1:-1] = values[:, 1:] > values[:, :-1]
         starts, stops = np.where(edges, sums, np.inf), np.where(edges, sums, -np.inf)
         # One that runs to an end of the column is the simpler, but all of it is no range.
         starts[:, 0], stops[:, -1] = -math.log(_ODDS), stops[:, -1] + math.log(_ODDS)

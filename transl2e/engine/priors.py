@@ -18,7 +18,8 @@ _LOGS = np.arange(-17, 5, 0.7)
 VARIANCES = np.append(0.0, np.exp(_LOGS))
 _SHARES = (1, 1, 1, 0.8, 0.5, 0.3, 0.15, 0.07, 0.03, 0.01, 0.003, 0.001)
 """The chances of a term being present. Most real tables are dense, so 1 counts three times."""
-_NEVER = 1e-30
+_NEVER, _NEGLIGIBLE = 1e-30, 30
+"""A mass, and a log of odds that changes no digit of a posterior that matters."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,14 @@ class Prior:
         marginals = likelihoods @ self.masses.T
         unseen = np.log(self.masses @ (1 + VARIANCES * information) ** -0.5)
         # Logs are slow. None of these is under `_NEVER`, so a product of eight is safe.
-        products = np.multiply.reduceat(marginals, range(0, len(marginals), 8))
-        logs = np.log(products).sum(axis=0) + absent * unseen + self.log_chances
-        chances = np.exp(np.maximum(logs - logs.max(), -100))
-        return np.asarray(likelihoods * ((chances / chances.sum() / marginals) @ self.masses))
+        whole = len(marginals) // 8 * 8
+        products = marginals[:whole].reshape(-1, 8, len(self.masses)).prod(axis=1)
+        logs = np.log(products).sum(axis=0) + np.log(marginals[whole:].prod(axis=0))
+        logs += absent * unseen + self.log_chances
+        likely = np.flatnonzero(logs > logs.max() - _NEGLIGIBLE)
+        chances = np.exp(logs[likely] - logs.max())
+        shares = chances / chances.sum() / marginals[:, likely]
+        return np.asarray(likelihoods * (shares @ self.masses[likely]))
 
 
 def _mixed(share: float, slab: Floats) -> Floats:

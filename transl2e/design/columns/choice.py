@@ -122,7 +122,7 @@ def undecided_columns(parts: Sequence[Part], leave_out: Collection[str]) -> list
 
 
 def _repeats(names: Sequence[str], codes: Ints) -> bool:
-    return len(names) < np.count_nonzero(codes >= 0)
+    return len(names) < int(np.count_nonzero(codes >= 0))
 
 
 def identifies(part: Part, name: str) -> bool:

@@ -1,7 +1,5 @@
 """The shared terms' prior and posterior, and which of the terms the model does without."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from transl2e.engine.hierarchy.shrinkage import Group, Posterior, Shrinkage
@@ -44,7 +42,7 @@ def solve_shared(basis: Basis, likelihood: Quadratic, updates: int) -> tuple[Bas
         shrinkage.update()
     posterior = shrinkage.solve()
     terms = (
-        replace(term, variance=g.variance, inclusion=g.inclusion, estimate=posterior.mean[g.span])
+        term.changed(variance=g.variance, inclusion=g.inclusion, estimate=posterior.mean[g.span])
         for term, g in zip(basis.terms, shrinkage.groups, strict=True)
     )
     return basis.with_terms(terms), posterior

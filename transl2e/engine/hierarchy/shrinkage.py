@@ -117,9 +117,10 @@ class Shrinkage:
         shrinking = (information[:, None] + 1e-12) / inflation
         weights = chances * np.add.reduceat(shrinking, starts)
         matched = np.maximum(weights @ VARIANCES / weights.sum(axis=1), LEAST_VARIANCE)
-        for group, variance, own in zip(self.groups, matched, chances, strict=True):
-            group.variance = float(variance**STEP * group.variance ** (1 - STEP))
-            group.inclusion = float(1 - own[0])
+        moved = matched**STEP * np.array([group.variance for group in self.groups]) ** (1 - STEP)
+        present = 1 - chances[:, 0]
+        for group, *own in zip(self.groups, moved.tolist(), present.tolist(), strict=True):
+            group.variance, group.inclusion = own
 
     def without(self, posterior: Posterior, groups: Sequence[Group]) -> Floats:
         """How the mean moves (groups, coefficients) as each group in turn is set to zero too."""

@@ -98,10 +98,16 @@ class Summaries:
         *_, gram = _summarised(block, self.data, self.own, self.variances[which], self.gains[which])
         return Quadratic.of(gram)
 
+    @cached_property
+    def _without(self) -> dict[int, Quadratic]:
+        return {}
+
     def with_cohort(self, k: int, data: Independent, variances: Floats) -> "Summaries":
         """Where only that cohort's rows and variances have changed. It has the only part."""
         block, which = Block.of(self.basis.pool, k, self.basis.width), slice(k, k + 1)
-        centres, others = self.centres.copy(), self.together - self.of_cohort(k)
+        if k not in self._without:
+            self._without[k] = self.together - self.of_cohort(k)
+        centres, others = self.centres.copy(), self._without[k]
         part, centres[which], gram = _summarised(
             block, data, self.own, variances[which], self.gains[which]
         )

@@ -80,6 +80,8 @@ def _segments(knots: Floats, values: Floats) -> tuple[Ints, Floats]:
 def _knots(ordered: Floats) -> Floats:
     """Quantiles, where no one value, such as a dose of zero, counts for more than one knot."""
     count = min(KNOTS, max(4, int(len(ordered) ** 0.5)))
+    if len(ordered) > count and (steps := ordered[1:] - ordered[:-1]).min() > 1e-9:
+        return ordered[np.ceil(np.linspace(0, len(steps), count) - 1e-6).astype(np.int64)]
     firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > 1e-9)
     if len(firsts) == 1:
         return np.array([ordered[0], ordered[0] + 1])

@@ -73,6 +73,12 @@ class Term(ABC):
     def tabulate(self, basis: "Basis", coefficients: Floats, into: Additive) -> None:
         """Adds the term in its stored form, once for each column of `coefficients`."""
 
+    def changed(self: Kind, **fields: object) -> Kind:
+        """As `dataclasses.replace`, which takes too long for every term in every round."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **fields)
+        return other
+
     def dropped(self) -> "Term":
         """Out of the shared terms. A cohort may still have a line of its own."""
         scales = self.slope_scales * (not self.bend)
@@ -171,7 +177,7 @@ class Basis:
     def with_slope_scales(self, scales: Floats) -> "Basis":
         parts = np.split(scales, np.cumsum([term.n_slopes for term in self.terms]))
         return self.with_terms(
-            replace(t, slope_scales=p) for t, p in zip(self.terms, parts, strict=False)
+            t.changed(slope_scales=p) for t, p in zip(self.terms, parts, strict=False)
         )
 
     @cached_property
