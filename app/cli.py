@@ -7,7 +7,10 @@ import sys
 from contextlib import nullcontext
 from typing import Any
 
+from app.bytecode import remembered
 from app.jobs.child import head_start
+
+_WAITED_FOR = "fit", "refit", "predict", "show", "evaluate"
 
 
 def __getattr__(name: str) -> Any:
@@ -26,7 +29,13 @@ def main() -> None:
         sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
     asked, *rest = sys.argv[1:] or [""]
     elsewhere = os.environ.get("TRANSL2E_URL") or any(each.startswith("--url") for each in rest)
-    with head_start() if asked == "fit" and not elsewhere else nullcontext():
+    if asked == "fit":
+        # A fit gives BLAS one thread. Idle others would spin on the core that imports need.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with (
+        head_start() if asked == "fit" and not elsewhere else nullcontext(),
+        remembered(asked) if asked in _WAITED_FOR else nullcontext(),
+    ):
         from app.commands.listing import run
 
         run(asked)

@@ -89,7 +89,7 @@ def fit(
 
     routes = ["reports"] * bool(report) + ["summaries"] * bool(lent)
     with connect(url, api_key, project, routes=routes) as client:
-        from app.commands import display
+        from app.commands import display, summary as findings
 
         with ExitStack() as on_failure, display.Meter() as meter:
             datasets, summaries = [], upload_summaries(client, lent, on_failure)
@@ -112,8 +112,6 @@ def fit(
             sources: Any = [*others, *summaries]
             model = client.fit(mine, sources, response=response, on_progress=meter.follow, **fields)
             on_failure.pop_all()
-
-        from app.commands import summary as findings
 
         # Whatever goes wrong from here on, the model's id is still printed.
         found = findings.fetch(client, model)

@@ -14,8 +14,11 @@ from multiprocessing.connection import Connection
 
 import orjson
 
+from app.bytecode import remembered
+
 _PR_SET_PDEATHSIG = 1
 _PROGRESS_SECONDS = 0.05
+_LARGE_BLOCK = 30 * 2**20
 
 
 class _Reporter:
@@ -76,6 +79,10 @@ def _die_with(parent: int) -> None:
 def _serve(channel: Connection, *, warm: bool) -> None:
     # Imports make little garbage, and looking for it takes a tenth of their time.
     gc.disable()
+    # A failure is met again below, where it can be told.
+    with remembered("child"), suppress(Exception):
+        for module in "app.jobs.execution", "app.fits.handler", "transl2e.engine.methods.auto":
+            importlib.import_module(module)
     from app import logs
     from app.jobs.execution import execute
     from app.jobs.handlers import HANDLERS
@@ -92,8 +99,8 @@ def _serve(channel: Connection, *, warm: bool) -> None:
         importlib.import_module("transl2e.engine.compiled").on_compile(reporter.compiling)
         if warm:
             engine.warm_up()
-        for kind in HANDLERS if warm else ["fit"]:
-            importlib.import_module(HANDLERS[kind].partition(":")[0])
+            for handler in HANDLERS.values():
+                importlib.import_module(handler.partition(":")[0])
     except Exception:
         # Jobs will meet the same fault and fail with a reason, which beats waiting for ever.
         logs.log.exception("the solver could not be warmed up")
@@ -102,6 +109,8 @@ def _serve(channel: Connection, *, warm: bool) -> None:
         gc.collect()
     gc.freeze()
     gc.enable()
+    # Once glibc has freed a block this large, it reuses smaller ones and does not map each anew.
+    bytes(_LARGE_BLOCK)
 
     while True:
         reporter.idle()
