@@ -9,7 +9,8 @@ import signal
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 
 import orjson
@@ -94,16 +95,12 @@ def _serve(channel: Connection, *, warm: bool) -> None:
     logs.configure_logging(settings.log_level)
     sys.excepthook = lambda _, error, __: logs.log.error("worker crashed", exc_info=error)
     db, reporter = Database(settings), _Reporter(channel)
-    try:
-        engine = importlib.import_module("transl2e.engine.fit")
-        importlib.import_module("transl2e.engine.compiled").on_compile(reporter.compiling)
-        if warm:
-            engine.warm_up()
+    if warm:
+        with _only_logged():
+            _report_compiling(reporter)
+            importlib.import_module("transl2e.engine.fit").warm_up()
             for handler in HANDLERS.values():
                 importlib.import_module(handler.partition(":")[0])
-    except Exception:
-        # Jobs will meet the same fault and fail with a reason, which beats waiting for ever.
-        logs.log.exception("the solver could not be warmed up")
     # Otherwise every full collection during a fit walks all of Numba's objects.
     if warm:
         gc.collect()
@@ -112,11 +109,34 @@ def _serve(channel: Connection, *, warm: bool) -> None:
     # Once glibc has freed a block this large, it reuses smaller ones and does not map each anew.
     bytes(_LARGE_BLOCK)
 
+    reporter.idle()
+    if not warm:
+        with _only_logged():
+            for _ in importlib.import_module("app.fits.handler").preparing():
+                if channel.poll():
+                    break
+            # After the preparing, which stops where it would have to compile.
+            _report_compiling(reporter)
     while True:
-        reporter.idle()
         attempt = Attempt(**orjson.loads(channel.recv_bytes()))
         logs.job_id.set(attempt.job_id)
         execute(db, settings, attempt, reporter.progress)
+        reporter.idle()
+
+
+def _report_compiling(reporter: _Reporter) -> None:
+    importlib.import_module("transl2e.engine.compiled").on_compile(reporter.compiling)
+
+
+@contextmanager
+def _only_logged() -> Iterator[None]:
+    """Jobs will meet the same fault and fail with a reason, which beats waiting for ever."""
+    from app.logs import log
+
+    try:
+        yield
+    except Exception:
+        log.exception("the solver could not be warmed up")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ solver the addresses of two compiled functions, and both sides stay in the disk 
 """
 
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -115,3 +116,18 @@ def on_compile(report: Callable[[], None]) -> None:
     """
     event.register("numba:compile", _Listener(report))
     event.register("numba:compile", _WithoutCollections())
+
+
+class _NotCached(Exception):
+    pass
+
+
+@contextmanager
+def while_cached() -> Iterator[None]:
+    """Leaves the block at the first kernel that would have to be compiled."""
+
+    def stop() -> None:
+        raise _NotCached
+
+    with suppress(_NotCached), event.install_listener("numba:compile", _Listener(stop)):
+        yield

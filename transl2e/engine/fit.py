@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from transl2e.core.arrays import Floats
 from transl2e.engine import scarcity
+from transl2e.engine.compiled import while_cached
 from transl2e.engine.families import FAMILIES
 from transl2e.engine.families.base import Categorical, Family
 from transl2e.engine.intervals import thinned
@@ -244,6 +245,17 @@ def weigh_rows(
     with _task(method, [cohort], _LASSO, options, 1, None, categories, family) as task:
         found: Weighed = method(task)
     return found
+
+
+def preload() -> Iterator[None]:
+    """Loads the kernels of `auto` and then the default method's, if they are in the disk cache.
+    The caller may stop between the two."""
+    x = np.random.default_rng(0).standard_normal((12, 2))
+    with while_cached():
+        import_module("transl2e.engine.hierarchy.boosting").load()
+    yield
+    with while_cached():
+        fit(Cohort(TARGET, x[:, 1:], x[:, 0]), [Cohort("source", x[:, :1], x[:, 1])])
 
 
 def warm_up() -> None:

@@ -21,16 +21,22 @@ def grow(
     splits: Ints,
     leaves: Floats,
     nodes: Ints,
+    sums: Floats,
 ) -> None:
     """Fills each node's column and last bin into `splits`, and every row's leaf into `nodes`.
 
     It learns from `rows` and `columns` alone. A leaf is Σ score / (Σ weight + ridge).
+    `sums` is room to work in, (leaves, columns, `BINS`, 3). Nothing here makes or fills an array,
+    since loading such a kernel imports much of Numba.
     """
-    sums = np.empty((len(leaves) // 2, len(columns), BINS, 3))
-    nodes[:] = 0
+    for i in range(len(nodes)):
+        nodes[i] = 0
     count = 1
     while count < len(leaves):
-        sums[:count] = 0.0
+        for node in range(count):
+            for c in range(len(columns)):
+                for b in range(BINS):
+                    sums[node, c, b, 0] = sums[node, c, b, 1] = sums[node, c, b, 2] = 0.0
         for i in rows:
             own, pull, mass = sums[nodes[i]], score[i], weight[i]
             for c in range(len(columns)):
@@ -65,10 +71,17 @@ def grow(
             at = count - 1 + nodes[i]
             nodes[i] = 2 * nodes[i] + (bins[i, splits[0, at]] > splits[1, at])
         count *= 2
-    masses = np.zeros(len(leaves))
-    leaves[:] = 0.0
+    masses = sums[:, 0, 0, 0]
+    for leaf in range(len(leaves)):
+        leaves[leaf] = masses[leaf] = 0.0
     for i in rows:
         leaves[nodes[i]] += score[i]
         masses[nodes[i]] += weight[i]
     for leaf in range(len(leaves)):
         leaves[leaf] /= masses[leaf] + ridge
+
+
+def load() -> None:
+    one, place, room = np.ones(1), np.zeros(1, np.int64), np.empty((1, 1, BINS, 3))
+    found = np.zeros((2, 1), np.int64), np.ones(1), place.copy()
+    grow(np.zeros((1, 1), np.uint8), place, place, one, one, 1, 1.0, *found, room)

@@ -136,15 +136,14 @@ def _sequences(noise: Noise, data: _Rows, rng: np.random.Generator) -> tuple[Int
     splits = np.empty((_MOST_STEPS, _FOLDS, 2, _LEAVES - 1), np.int64)
     leaves, nodes = np.empty((_MOST_STEPS, _FOLDS, _LEAVES)), np.empty(n, np.int64)
     ridge = _RIDGE * noise.remainder(rows, sums[0])[1].mean()
-    best, least, held_out = 0, np.inf, np.zeros(n)
+    best, least, held_out, room = 0, np.inf, np.zeros(n), np.empty((_LEAVES, p, BINS, 3))
     for step in range(_MOST_STEPS):
         for fold, (bins, own) in enumerate(zip(data.bins, leaves[step], strict=True)):
             taken = np.flatnonzero((data.folds != fold) & (rng.random(n) < _ROW_SHARE))
             columns = np.sort(rng.permutation(p)[: round(_COLUMN_SHARE * p)])
             score, weight, _ = noise.remainder(rows, sums[fold])
-            grow(
-                bins, taken, columns, score, weight, _FEWEST, ridge, splits[step, fold], own, nodes
-            )
+            found = splits[step, fold], own, nodes
+            grow(bins, taken, columns, score, weight, _FEWEST, ridge, *found, room)
             own *= _RATE
             sums[fold] += own[nodes]
         if (loss := noise.remainder(rows, data.held(sums))[2].sum()) < least:
