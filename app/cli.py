@@ -4,13 +4,13 @@ import atexit
 import gc
 import os
 import sys
-from contextlib import nullcontext
+from contextlib import ExitStack
 from typing import Any
 
 from app.bytecode import remembered
 from app.jobs.child import head_start
 
-_WAITED_FOR = "fit", "refit", "predict", "show", "evaluate"
+_BRIEF = "fit", "refit", "predict", "show", "evaluate"
 
 
 def __getattr__(name: str) -> Any:
@@ -29,13 +29,24 @@ def main() -> None:
         sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
     asked, *rest = sys.argv[1:] or [""]
     elsewhere = os.environ.get("TRANSL2E_URL") or any(each.startswith("--url") for each in rest)
-    if asked == "fit":
-        # A fit gives BLAS one thread. Idle others would spin on the core that imports need.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with (
-        head_start() if asked == "fit" and not elsewhere else nullcontext(),
-        remembered(asked) if asked in _WAITED_FOR else nullcontext(),
-    ):
+    with ExitStack() as stack:
+        if asked == "fit":
+            # A fit gives BLAS one thread. Idle others would spin on the core that imports need.
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+            if not elsewhere:
+                stack.enter_context(head_start())
+        if asked in _BRIEF:
+            stack.enter_context(remembered(asked))
+            _import_quickly()
         from app.commands.listing import run
 
         run(asked)
+
+
+def _import_quickly() -> None:
+    gc.disable()  # Until the command has connected.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    from pydantic import BaseModel
+
+    # A command uses few of its libraries' models, so each is built at its first use.
+    BaseModel.model_config["defer_build"] = True
