@@ -27,6 +27,8 @@ from transl2e.schemas.recipe import Recipe
 from transl2e.schemas.summaries import (
     FAMILIES_SUMMARISED,
     MOST_EVIDENCE,
+    MOST_SENT,
+    ROWS_A_TERM,
     PlanFile,
     SummaryFile,
 )
@@ -222,7 +224,9 @@ def _fill_in(
         np.array([k for k in lines if k > max(sent)]),
     )
     back = np.zeros(len(x))
-    if told and len(later):
+    # With room to spare, the source lacks the column, and has taken nothing away.
+    full = lent.file.n_terms >= min(lent.file.n_used // ROWS_A_TERM, MOST_SENT)
+    if full and told and len(later):
         which, values = implied(real[:, told], real[:, [lines[k] for k in later]], x[:, told])
         for k, own in zip(later[which], values.T, strict=True):
             x[:, lines[k]] = own
