@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+import warnings
 from contextlib import ExitStack
 from typing import Any
 
@@ -50,3 +51,5 @@ def _import_quickly() -> None:
 
     # A command uses few of its libraries' models, so each is built at its first use.
     BaseModel.model_config["defer_build"] = True
+    # FastAPI silences this while it declares a body, which is now before that is built.
+    warnings.filterwarnings("ignore", "The 'alias' attribute with value 'body'")

@@ -34,7 +34,7 @@ Count = Annotated[int, Field(ge=0, le=2**53)]
 
 
 class _Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
 class PlanColumn(_Part):
