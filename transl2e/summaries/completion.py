@@ -1,7 +1,7 @@
 """A covariance without the parts that would rest on a few rows.
 
 Where two blocks of terms may not be told of together, they are taken to be independent given the
-blocks that may (Dempster, 1972). That needs only numbers which are sent anyway. The covariances
+blocks that may. That needs only numbers which are sent anyway. The covariances
 with the response then move to match, so that the source's own fit suits the sums as well as it
 did the rows. The lead learns the same effects, and misjudges only how their errors go together.
 """
