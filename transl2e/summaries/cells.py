@@ -51,10 +51,14 @@ class Cells:
 
     def small(self, groups: Groups, rows: Bools) -> Bools:
         """For each two of the groups, whether some but too few of the rows are in both."""
+        return self._counted(groups, rows)[1]
+
+    def _counted(self, groups: Groups, rows: Bools) -> tuple[Floats, Bools]:
+        """The rows of every cell, and whether it is `small`."""
         kept = groups.multiply(rows[:, None].astype(np.float32)).tocsr()
         counts = (kept.T @ kept).toarray()
         small = (counts > 0) & (counts < self._fewest)
-        return np.asarray(small if self._units is None else self._of_few_units(kept, counts))
+        return counts, small if self._units is None else self._of_few_units(kept, counts)
 
     def _of_few_units(self, kept: Any, counts: Floats) -> Bools:
         assert self._units is not None
@@ -68,13 +72,13 @@ class Cells:
     def crossing(self, blocks: Sequence[Groups], rows: Bools) -> Floats:
         """For each two blocks with a small cell, their groups' largest correlation. Else NaN."""
         owners, every = np.repeat(range(len(blocks)), [b.shape[1] for b in blocks]), joined(blocks)
-        kept = every[np.flatnonzero(rows)]
-        shares = (kept.T @ kept).toarray().astype(np.float64) / kept.shape[0]
+        counts, few = self._counted(every, rows)
+        shares = counts.astype(np.float64) / rows.sum()
         own, places = shares.diagonal(), np.ix_(owners, owners)
         sizes = np.sqrt(own * (1 - own)) + 1e-9
         alike, small = np.zeros((2, len(blocks), len(blocks)))
         np.maximum.at(alike, places, np.abs(shares - np.outer(own, own)) / np.outer(sizes, sizes))
-        np.maximum.at(small, places, self.small(every, rows))
+        np.maximum.at(small, places, few)
         return np.where(small > 0, alike, np.nan)
 
 

@@ -36,10 +36,10 @@ def as_planned(basis: Basis, layout: Layout) -> Basis:
         if not varying.keys() >= {*bend.features}:
             continue
         columns = tuple(varying[j] for j in bend.features)
-        widths = [axis(column).modes.shape[1] for column in columns]
         if len(columns) == 1:
             slopes = np.ones(min(SLOPES, len(bend.functions)))
-            terms.append(Curve(columns, np.eye(widths[0])[:, bend.functions], _FIRST, slopes))
+            mixing = np.eye(axis(columns[0]).modes.shape[1])[:, bend.functions]
+            terms.append(Curve(columns, mixing, _FIRST, slopes))
         else:
             first, second = (axis(column).values(pool.x[:1], MODES).size for column in columns)
             mixing = np.eye(first * second)[:, bend.functions]
