@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from sqlalchemy import Select, select
@@ -57,8 +57,12 @@ class Stored:
         # With several files, a number in a file would not say which.
         numbered = "numbering" in layout and len(self.pieces) == 1
         numbering = Numbering(**layout["numbering"]) if numbered else None
-        cells = self._cells(fetch, 0, n_rows)
-        return Table(self.row.name, n_rows, self.columns, cells, top, numbering)
+        reader = cache(lambda: self._cells(fetch, 0, n_rows))
+
+        def cells(name: str) -> Cells:
+            return reader()(name)
+
+        return Table(self.row.name, n_rows, self.columns, cells, top, numbering, reader.cache_clear)
 
     def stretch(self, fetch: FetchBlob, start: int, stop: int) -> Table:
         return Table(self.row.name, stop - start, self.columns, self._cells(fetch, start, stop))

@@ -18,8 +18,7 @@ import orjson
 from app.bytecode import remembered
 
 _PR_SET_PDEATHSIG = 1
-_PROGRESS_SECONDS = 0.05
-_LARGE_BLOCK = 30 * 2**20
+_PROGRESS_SECONDS, _RESTING_SECONDS = 0.05, 1.0
 
 
 class _Reporter:
@@ -85,6 +84,7 @@ def _serve(channel: Connection, *, warm: bool) -> None:
         for module in "app.jobs.execution", "app.fits.handler", "transl2e.engine.methods.auto":
             importlib.import_module(module)
     from app import logs
+    from app.jobs import allocator
     from app.jobs.execution import execute
     from app.jobs.handlers import HANDLERS
     from app.jobs.transitions import Attempt
@@ -106,8 +106,7 @@ def _serve(channel: Connection, *, warm: bool) -> None:
         gc.collect()
     gc.freeze()
     gc.enable()
-    # Once glibc has freed a block this large, it reuses smaller ones and does not map each anew.
-    bytes(_LARGE_BLOCK)
+    allocator.reuse_blocks()
 
     reporter.idle()
     if not warm:
@@ -122,6 +121,8 @@ def _serve(channel: Connection, *, warm: bool) -> None:
         logs.job_id.set(attempt.job_id)
         execute(db, settings, attempt, reporter.progress)
         reporter.idle()
+        if not channel.poll(_RESTING_SECONDS):
+            allocator.give_back()
 
 
 def _report_compiling(reporter: _Reporter) -> None:

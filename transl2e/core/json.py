@@ -1,7 +1,7 @@
 """The one writer of JSON for stored models and answers, and Python's values as JSON's."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
@@ -9,12 +9,33 @@ from typing import Any
 import orjson
 from pydantic import BaseModel
 
+_PIECE = 50_000
+
 
 def dump_json(content: Any) -> bytes:
     """Takes pydantic models and contiguous NumPy arrays too. NaN and Infinity become null."""
     return orjson.dumps(
         content, default=_fragment, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
     )
+
+
+def json_pieces(content: Any) -> Iterator[bytes]:
+    """`dump_json`, a little at a time where `content` is a dict that holds long arrays."""
+    if isinstance(content, dict) and any(map(_is_long, content.values())):
+        for place, (name, value) in enumerate(content.items()):
+            yield (b"," if place else b"{") + dump_json(name) + b":"
+            yield from json_pieces(value)
+        yield b"}"
+    elif _is_long(content):
+        for start in range(0, len(content), _PIECE):
+            yield (b"," if start else b"[") + dump_json(content[start : start + _PIECE])[1:-1]
+        yield b"]"
+    else:
+        yield dump_json(content)
+
+
+def _is_long(value: Any) -> bool:
+    return bool(getattr(value, "ndim", 0)) and len(value) > _PIECE
 
 
 def _fragment(value: object) -> Any:

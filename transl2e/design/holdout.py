@@ -63,8 +63,10 @@ def periods_of(plan: Plan) -> Ints:
 
 def with_events(plan: Plan, units: Ints) -> Bools:
     """The units that hold a yes/no response's rarer class, or an event. Otherwise none."""
+    if not plan.outcome.family.classes and plan.responses[0].event is None:
+        return np.zeros(units.max() + 1, np.bool_)
     y, event = plan.own_response.y, plan.own_response.event
-    rarer = (y == (y.mean() <= 0.5)) & plan.outcome.family.classes if event is None else event
+    rarer = y == (y.mean() <= 0.5) if event is None else event
     return np.asarray(np.bincount(units, rarer) > 0)
 
 

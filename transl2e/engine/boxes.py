@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from transl2e.core.arrays import Bools, Floats, Ints
+from transl2e.engine.standardised import Matrix
 
 FEWEST = 3
 _PURE, _LEAST_PURE, _LOOSE = 0.9, 0.75, 0.3
@@ -33,7 +34,7 @@ class Span:
     high: float
     above: float | None
 
-    def holds(self, x: Floats) -> Bools:
+    def holds(self, x: Matrix) -> Bools:
         values = x[:, self.feature]
         return ((values >= self.low) | (self.below is None)) & (
             (values <= self.high) | (self.above is None)
@@ -46,13 +47,13 @@ class Box:
     cohort: int | None
     sign: int
 
-    def holds(self, x: Floats, cohorts: Ints) -> Bools:
+    def holds(self, x: Matrix, cohorts: Ints) -> Bools:
         inside = np.logical_and.reduce([span.holds(x) for span in self.spans])
         return np.asarray(inside if self.cohort is None else inside & (cohorts == self.cohort))
 
 
 def find_box(
-    x: Floats, signs: Floats, cohorts: Ints, units: Ints | None, columns: Sequence[tuple[int, ...]]
+    x: Matrix, signs: Floats, cohorts: Ints, units: Ints | None, columns: Sequence[tuple[int, ...]]
 ) -> Box | None:
     """`signs` are those of the outliers' errors, and zero elsewhere."""
     rows = slice(None, None, len(x) // _MOST_ROWS + 1)
@@ -129,7 +130,7 @@ class _Search:
 
     def _best(
         self, scores: Floats, among: Bools, count: int, without: int | None = None
-    ) -> Iterator[Span]:
+    ) -> list[Span]:
         """The ranges with the largest sums of `scores`, each of another feature."""
         order, values = self._order, self._sorted
         if not among.all():
@@ -140,26 +141,33 @@ class _Search:
         # A range starts and ends only where the value changes.
         edges = np.ones(sums.shape, np.bool_)
         edges[:, 1:-1] = values[:, 1:] > values[:, :-1]
-        starts, stops = np.where(edges, sums, np.inf), np.where(edges, sums, -np.inf)
+        starts, stops = np.where(edges, sums, np.inf), sums
+        stops[~edges] = -np.inf
         # One that runs to an end of the column is the simpler, but all of it is no range.
         starts[:, 0], stops[:, -1] = -math.log(_ODDS), stops[:, -1] + math.log(_ODDS)
-        gains = stops - np.minimum.accumulate(starts, axis=1)
-        gains[:, 0], gains[:, -1] = 0, stops[:, -1] - starts[:, 1:].min(axis=1)
+        last, gains = stops[:, -1] - starts[:, 1:].min(axis=1), stops
+        gains -= np.minimum.accumulate(starts, axis=1)
+        gains[:, 0], gains[:, -1] = 0, last
         totals = gains.max(axis=1)
         if without is not None:
             totals *= [
                 self._column_of[j] != self._column_of[without] for j in self._features.tolist()
             ]
+        found = []
         for i in np.argsort(-totals, kind="stable")[:count].tolist():
-            stop, own = int(gains[i].argmax()), [None, *values[i].tolist(), None]
+            stop = int(gains[i].argmax())
             first = int(stop == values.shape[1])
             start = first + int(starts[i, first : stop + 1].argmin())
             if totals[i] > 0 and start < stop:
-                ends: Any = own[start], own[start + 1], own[stop], own[stop + 1]
-                yield Span(int(self._features[i]), *ends)
+                places = start - 1, start, stop - 1, stop
+                ends: Any = (
+                    float(values[i, k]) if 0 <= k < len(values[i]) else None for k in places
+                )
+                found.append(Span(int(self._features[i]), *ends))
+        return found
 
 
-def find_jump(x: Floats, errors: Floats, features: Sequence[int]) -> Span | None:
+def find_jump(x: Matrix, errors: Floats, features: Sequence[int]) -> Span | None:
     """The values past the point where standardised `errors` jump, as a smooth curve cannot."""
     rows = slice(None, None, len(x) // _MOST_ROWS + 1)
     errors, best, found = errors[rows].clip(-_LARGEST, _LARGEST), _JUMP_Z, None

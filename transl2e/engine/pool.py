@@ -1,6 +1,6 @@
 """The frozen design: all cohorts' rows in one standardised matrix."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from functools import cached_property
 
@@ -8,12 +8,14 @@ import numpy as np
 
 from transl2e.engine.scale import Spread
 from transl2e.engine.spec import Bools, ClockSpec, Cohort, Floats, Ints, Response
+from transl2e.engine.standardised import Limits, Matrix, Standardised, standardise
 
 _CHUNK_CELLS = 500_000
 _FEWEST_IN_A_CHUNK = 256
 _SAMPLE_ROWS, _PLENTY = 20_000, 100_000
-_DOUBLE_ROWS = 250_000
-"""Beyond these the standardised matrix has single precision, which is ample, at half the size."""
+_KEPT_ROWS = 250_000
+"""Beyond these the standardised matrix is not kept, and the cohorts' own are its only copy."""
+_ROOM, _SCANT_ROOM, _RUN = 12_000_000, 3_000_000, 32_768
 _LEVEL_SCALE = 0.7
 """What a category's indicators are divided by. Their own spreads would inflate the rare levels."""
 _REMOTE_Z = 5
@@ -38,26 +40,30 @@ class Pool:
         cohorts: Sequence[Cohort],
         categories: Sequence[tuple[int, ...]] = (),
         clock: ClockSpec | None = None,
+        limits: Limits | None = None,
     ) -> None:
         self.cohorts, self.clock = cohorts, clock
         self._count(cohorts)
         p = cohorts[0].x.shape[1]
-        kind = np.float32 if self.n > _DOUBLE_ROWS else np.float64
-        self.x: Floats = np.empty((self.n, p), kind, order="F")
-        doubles = self.x if kind is np.float64 else None
-        if doubles is not None:
-            np.concatenate([cohort.x for cohort in cohorts], out=doubles)
-
+        kept = self._stacked()
+        self.room = _SCANT_ROOM if kept is None else _ROOM
+        """How many cells a matrix of terms may have and be kept, for a sample of the rows too."""
         grouped = {j for category in categories for j in category}
         self.columns = sorted([*categories, *((j,) for j in range(p) if j not in grouped)])
         """The features of each of the table's columns: one, or a category's indicators."""
-        self.means, self.scales = np.zeros(p), np.ones(p)
+        self.means, self.scales, self._steps = np.zeros(p), np.ones(p), np.empty((5, p))
+        self._steps[:2] = [[-np.inf], [np.inf]]
+        for j, ends in (limits or {}).items():
+            self._steps[:2, j] = ends
+        self.ends = np.empty((2, p))
+        """Each standardised feature's least and greatest value."""
         self.distinct = np.empty(p, np.int64)
         """Whether a feature has 1, 2 or (as 3) more values. The clock's count as 1."""
         for j in range(p):
-            column = self._cells(j) if doubles is None else doubles[:, j]
-            self._standardise(j, column, indicator=j in grouped)
-            self.x[:, j] = column
+            column = self._cells(j) if kept is None or limits else kept[:, j]
+            self._measure(j, column, indicator=j in grouped)
+        standardise(self.ends, self._steps)
+        self.x = self._matrix(kept)
         self.distinct[clock.features if clock else []] = 1
         self.narrow = np.ones(p, np.bool_)
         """False for the indicators of a category with `MANY_LEVELS`."""
@@ -69,16 +75,21 @@ class Pool:
         self.spans = list(map(slice, self.edges[:-1].tolist(), self.edges[1:].tolist()))
         self.cohort: Ints = np.repeat(np.arange(len(cohorts)), self.sizes)
         self.response = Response.joined([cohort.response for cohort in cohorts])
-        self.y, self.offset, self.n = self.response.y, self.response.offsets, len(self.cohort)
+        self.y, self.n = self.response.y, len(self.cohort)
         self.units = _units(cohorts) if any(c.n_units < len(c.y) for c in cohorts) else None
-        shares = [cohort.response.shares for cohort in cohorts]
-        self.worth = np.concatenate([each / np.mean(each**2) for each in shares])
+        self.worth: Floats = np.broadcast_to(1.0, self.n)
         """Sampling weights that add up to each cohort's effective number of rows (Kish, 1965)."""
-        self.weighted = bool((self.worth != 1).any())
+        self.weighted = False
+        self._uneven = any(each.summary or each.sampling is not None for each in cohorts)
+        if self._uneven:
+            shares = [cohort.response.shares for cohort in cohorts]
+            self.worth = np.concatenate([each / np.mean(each**2) for each in shares])
+            self.weighted = bool((self.worth != 1).any())
         self.summarised = np.array([each.summary is not None for each in cohorts])[self.cohort]
         """The rows that only stand in for a summary's."""
         for each, span in zip(cohorts, self.spans, strict=True):
-            self.worth[span] *= each.summary.worth if each.summary else 1
+            if each.summary:
+                self.worth[span] *= each.summary.worth
         self.sample = slice(None, None, -(-self.n // _SAMPLE_ROWS))
         """Enough rows to place knots and to screen terms."""
         self.plenty = slice(None, None, -(-self.n // _PLENTY))
@@ -87,16 +98,30 @@ class Pool:
     def alike(self, cohorts: Sequence[Cohort]) -> "Pool":
         """Of other rows, standardised as these are."""
         other = copy(self)
-        for name in ("remote", "lent"):
+        for name in ("offset", "remote", "lent"):
             vars(other).pop(name, None)
         other.cohorts = cohorts
         other._count(cohorts)
-        x = self.standardised(np.vstack([each.x for each in cohorts]))
-        other.x = np.asfortranarray(x.astype(self.x.dtype), np.float64)
+        other.x = other._matrix(other._stacked())
         return other
+
+    def _stacked(self) -> Floats | None:
+        if self.n > _KEPT_ROWS:
+            return None
+        room = np.empty((self.n, self.cohorts[0].x.shape[1]), order="F")
+        return np.concatenate([cohort.x for cohort in self.cohorts], out=room)
+
+    def _matrix(self, kept: Floats | None) -> Matrix:
+        if kept is None:
+            return Standardised([cohort.x for cohort in self.cohorts], self.edges, self._steps)
+        return standardise(kept, self._steps)
 
     def standardised(self, x: Floats) -> Floats:
         return np.asarray((x - self.means) / self.scales)
+
+    @cached_property
+    def offset(self) -> Floats:
+        return self.response.offsets
 
     @cached_property
     def lent(self) -> tuple[Ints, Floats]:
@@ -109,14 +134,14 @@ class Pool:
         """The places in `columns` of those that are not constant."""
         return [c for c, own in enumerate(self.columns) if self.distinct[[*own]].max() > 1]
 
-    def _standardise(self, j: int, column: Floats, *, indicator: bool) -> None:
-        low, high = column.min(), column.max()
+    def _measure(self, j: int, column: Floats, *, indicator: bool) -> None:
+        self.ends[:, j] = low, high = column.min(), column.max()
         size = max(abs(low), abs(high))
         if high / 2 - low / 2 <= 1e-14 * size:
-            self.means[j], self.distinct[j], column[:] = low, 1, 0.0
+            self.means[j], self.distinct[j], self._steps[2:, j] = low, 1, (np.inf, 0, 1)
             return
         self.distinct[j] = 2 + ((column != low) & (column != high)).any()
-        column /= size  # No square can then overflow.
+        column = column / size  # No square can then overflow.
         mean, spread = column.mean(), column.std()
         if self.summarised.any():
             # A summary that lacks the column is constant in it, and would shrink its spread.
@@ -129,17 +154,17 @@ class Pool:
             spread = _LEVEL_SCALE / size
         elif self.distinct[j] == 2:
             spread = max(spread, (high / size - low / size) / 4)
-        column -= mean
-        column /= spread
+        self._steps[2:, j] = size, mean, spread
         self.means[j], self.scales[j] = mean * size, spread * size
 
     def _cells(self, j: int) -> Floats:
-        return np.concatenate([cohort.x[:, j] for cohort in self.cohorts])
+        cells = np.concatenate([cohort.x[:, j] for cohort in self.cohorts])
+        return np.clip(cells, self._steps[0, j], self._steps[1, j], out=cells)
 
     def original(self, j: int, standardised: Floats) -> Floats:
         """In the user's units. A value that a row has comes back exactly, so 0 is not -3e-17."""
         cells = self._cells(j)[self.sample]
-        same = standardised.astype(self.x.dtype)[:, None] == self.x[self.sample, j]
+        same = standardised[:, None] == self.x[self.sample, j]
         computed = self.means[j] + self.scales[j] * standardised
         return np.asarray(np.where(same.any(axis=1), cells[same.argmax(axis=1)], computed))
 
@@ -151,9 +176,49 @@ class Pool:
         )
         return (slice(start, min(start + step, last)) for start in range(first, last, step))
 
-    def totals(self, values: Floats) -> Floats:
+    def pieces(self, rows: slice = slice(None)) -> Iterator[tuple[slice, Floats]]:
+        """Runs of those rows, each with its part of `x`. There is one, if that takes no memory."""
+        runs = self.chunks(self.x.shape[1] + 1, rows) if self.n > _KEPT_ROWS else [rows]
+        return ((run, self.x[run]) for run in runs)
+
+    def times(self, vector: Floats, rows: slice = slice(None)) -> Floats:
+        """`x[rows] @ vector`."""
+        return np.concatenate([x @ vector for _, x in self.pieces(rows)])
+
+    def moments(self, values: Floats) -> Floats:
+        """(cohorts, features): each one's sum of its rows times `values`."""
+        return np.array([sum(values[run] @ x for run, x in self.pieces(s)) for s in self.spans])
+
+    def totals(self, values: Floats | Bools) -> Floats:
         """The sum over each cohort's rows."""
-        return np.add.reduceat(values, self.edges[:-1])
+        return np.add.reduceat(values, self.edges[:-1], dtype=np.float64)
+
+    def by_rows(self, values: Callable[[slice], Floats]) -> Floats:
+        """A value for every row, worked out in runs so that only the result is as long as all."""
+        if self.n <= _RUN:
+            return values(slice(0, self.n))
+        found = np.empty(self.n)
+        for rows in self.runs():
+            found[rows] = values(rows)
+        return found
+
+    def totals_by_rows(self, values: Callable[[slice], Sequence[Floats]]) -> list[Floats]:
+        """The `totals` of several values, which are worked out in runs."""
+        if self.n <= _RUN:
+            return [*map(self.totals, values(slice(0, self.n)))]
+        count = len(self.sizes)
+        sums = (
+            np.array([np.bincount(self.cohort[rows], each, count) for each in values(rows)])
+            for rows in self.runs()
+        )
+        return [*sum(sums, np.zeros(count))]
+
+    def runs(self) -> Iterator[slice]:
+        return (slice(start, min(start + _RUN, self.n)) for start in range(0, self.n, _RUN))
+
+    def counted(self, weight: Floats) -> Floats:
+        """Times the rows' `worth`. It may be the same array."""
+        return weight * self.worth if self._uneven else weight
 
     @cached_property
     def remote(self) -> Bools:
@@ -161,8 +226,9 @@ class Pool:
         remote = np.zeros(self.n, np.bool_)
         for span, size in zip(self.spans, self.sizes, strict=True):
             if size >= _FEWEST_TO_JUDGE:
-                x, centre = self.x[span], self.x[span].mean(axis=0)
-                squares = np.einsum("ij,ij->i", x, x) - 2 * x @ centre + centre @ centre
+                centre = sum(x.sum(axis=0) for _, x in self.pieces(span)) / size
+                parts = (np.einsum("ij,ij->i", x, x) - 2 * x @ centre for _, x in self.pieces(span))
+                squares = np.concatenate([*parts]) + centre @ centre
                 distances = np.cbrt(squares)  # The cube root of χ² is near normal.
                 spread = Spread.of(distances)
                 if not spread.tied:

@@ -10,6 +10,7 @@ import numpy as np
 
 from transl2e.core.arrays import Floats
 from transl2e.engine.scale import OUTLIER_Z, median
+from transl2e.engine.standardised import Matrix
 
 _SAMPLE = 63
 _FALSE_ALARM = 0.01
@@ -24,32 +25,32 @@ def _log_chance(hits: int, rows: int, rate: float) -> float:
     return hits * math.log(rate / share) + misses
 
 
-def missed_effects(xt: Floats, z: Floats) -> Floats | None:
-    """The slopes on `xt` (features, rows) that take those rows back in, or None if there are none.
+def missed_effects(x: Matrix, z: Floats) -> Floats | None:
+    """The slopes on `x` that take those rows back in, or None if there are none.
 
     `z` are the residuals in standard deviations, and so are the slopes.
     """
     cut = np.abs(z) > OUTLIER_Z
-    if not 2 <= cut.sum() < len(z) or len(xt) == 0:
+    if not 2 <= cut.sum() < len(z) or x.shape[1] == 0:
         return None
     ordinary = np.flatnonzero(~cut)
-    sample = np.sort(xt[:, ordinary[:: len(ordinary) // _SAMPLE + 1]], axis=1)
+    sample = np.sort(x[ordinary[:: len(ordinary) // _SAMPLE + 1]].T, axis=1)
     usual = sample[:, sample.shape[1] // 2]
     rare = np.flatnonzero(3 * (sample == usual[:, None]).sum(axis=1) > 2 * sample.shape[1])
     if not len(rare):
         return None
-    theta, z = np.zeros(len(xt)), z.copy()
+    theta, z = np.zeros(x.shape[1]), z.copy()
     # The feature that accounts for the most outliers goes first, since others may overlap it.
-    counts = [np.count_nonzero(xt[j, cut] != usual[j]) for j in rare]
+    counts = [np.count_nonzero(x[cut, j] != usual[j]) for j in rare]
     for j in rare[np.argsort(counts, kind="stable")[::-1]][: np.count_nonzero(counts)]:
-        rows = np.flatnonzero(xt[j] != usual[j])
+        rows = np.flatnonzero(x[:, j] != usual[j])
         hits = int(cut[rows].sum())
         if hits < max(2, len(rows) / 2):
             continue
         rate = (cut.sum() - hits + 1) / (len(z) - len(rows) + 2)
         if _log_chance(hits, len(rows), rate) > math.log(_FALSE_ALARM / len(rare)):
             continue
-        steps = xt[j, rows] - usual[j]
+        steps = x[rows, j] - usual[j]
         slope = median(z[rows] / steps)
         moved = z[rows] - slope * steps
         if 2 * np.count_nonzero(np.abs(moved) > OUTLIER_Z) < hits:

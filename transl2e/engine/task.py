@@ -16,6 +16,7 @@ from transl2e.engine.paper.structures.base import Structure
 from transl2e.engine.pool import Pool
 from transl2e.engine.registry import GAUSSIAN
 from transl2e.engine.spec import DEFAULT_FOLDS, Cohort, Layout, Options, Progress, StructureSpec
+from transl2e.engine.standardised import Limits
 from transl2e.engine.workers import Workers
 
 if TYPE_CHECKING:
@@ -96,6 +97,11 @@ class Task:
         """The same task, whose pool is not built again."""
         task = replace(self, progress=progress)
         vars(task)["pool"] = self.pool
+        return task
+
+    def cut_off(self, limits: Limits) -> "Task":
+        task = replace(self)
+        vars(task)["pool"] = Pool(self.cohorts, self.categories, self.spec.clock, limits)
         return task
 
     def sampled(self) -> "Task":

@@ -1,7 +1,7 @@
 """One fold of a model's quality: three forecasts of each row that is held out. They are with the
 other cohorts, without them, and from its cohort's mean."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +50,7 @@ def three_forecasts(
         return np.array([together, own, _level(arrays.target.response, family).repeat(len(x), 1)])
     found = fit_every_cohort(arrays, options)
     clean = {each.name: _clean(each.selected) for each in found.whole.sources}
-    pairs = _each_alone(cohorts, clean, matrices, family, found.whole.scale, alone)
+    pairs = _each_alone(cohorts, clean, matrices.items(), family, found.whole.scale, alone)
     return np.array([forecast_cohorts(found, family, matrices), *pairs])
 
 
@@ -59,7 +59,7 @@ def traced(plan: Plan, arrays: Arrays, trace: Trace, held: Bools) -> Floats:
     family, cohorts = arrays.outcome.family, {cohort.name: cohort for cohort in arrays.cohorts}
     kept = dict(zip(plan.names, training_rows(plan, held), strict=True))
     tested = {k: v for k, v in zip(plan.names, by_cohort(plan, held), strict=False) if v.any()}
-    sums, matrices = trace.classes or [trace], {k: cohorts[k].x[v] for k, v in tested.items()}
+    sums, matrices = trace.classes or [trace], ((k, cohorts[k].x[v]) for k, v in tested.items())
     fits = sums[0].fits
     flags = {
         each.name: each.selected
@@ -84,7 +84,7 @@ def traced(plan: Plan, arrays: Arrays, trace: Trace, held: Bools) -> Floats:
     # A cohort that borrows nothing must not seem to gain by the way in which it is scored.
     borrowers = {k for k in tested if any(len(each.fits[k].task.cohorts) > 1 for each in sums)}
     etas = [_without(each, left_out, borrowers) for each in sums]
-    together, ends = own.copy(), np.cumsum([0, *map(len, matrices.values())])
+    together, ends = own.copy(), np.cumsum([0, *map(np.count_nonzero, tested.values())])
     for name, start, stop in zip(tested, ends, ends[1:], strict=False):
         if name in borrowers:
             eta = np.array([each[name][tested[name][~kept[name]]] for each in etas])
@@ -115,7 +115,7 @@ def _level(response: Response, family: Family) -> Floats:
 def _each_alone(
     cohorts: Mapping[str, Cohort],
     clean: Mapping[str, Bools],
-    matrices: Mapping[str, Floats],
+    matrices: Iterable[tuple[str, Floats]],
     family: Family,
     scale: LogScale | None,
     fit: Callable[[Cohort, Floats], Floats],
@@ -124,7 +124,7 @@ def _each_alone(
     usual = _level(Response.joined([cohorts[k].response.take(v) for k, v in clean.items()]), family)
     largest, pairs = sorted(clean, key=lambda name: -clean[name].sum())[:_FITTED_ALONE], []
     largest = [name for name in largest if clean[name].sum() >= _LARGE or len(clean) == 1]
-    for name, x in matrices.items():
+    for name, x in matrices:
         pair = np.tile(usual, (2, 1, len(x)))
         if name in clean:
             cohort = cohorts[name].take(clean[name])

@@ -4,13 +4,13 @@ The chunks of case weights come first, then one piece of JSON for each section.
 """
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import orjson
 
-from transl2e.core.json import dump_json
+from transl2e.core.json import dump_json, json_pieces
 from transl2e.engine.population import Population
 from transl2e.engine.results import FitResult
 
@@ -50,15 +50,15 @@ class Packer:
         self.sections: dict[str, Span] = {}
         self._size = 0
 
-    def add(self, data: bytes, *, numbers: bool = False) -> Span:
+    def add(self, data: Iterable[bytes], *, numbers: bool = False) -> Span:
         """Binary `numbers` repeat little but runs, and looking for more doubles the time."""
         packer = zlib.compressobj(1, strategy=zlib.Z_RLE if numbers else zlib.Z_DEFAULT_STRATEGY)
-        self.pieces.append(packer.compress(data) + packer.flush())
-        start, self._size = self._size, self._size + len(self.pieces[-1])
+        self.pieces += (packed := [*map(packer.compress, data), packer.flush()])
+        start, self._size = self._size, self._size + sum(map(len, packed))
         return start, self._size
 
     def add_section(self, name: Section, content: Any) -> None:
-        self.sections[name] = self.add(dump_json(content))
+        self.sections[name] = self.add(json_pieces(content))
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def measure_quality(
     threads: int,
     progress: Progress,
 ) -> Qualities:
-    """It starts from what `auto` has `fitted`, or else fits everything again.
+    """It starts from what `auto` has `fitted`, which it uses up, or else fits everything again.
 
     Raises `FitError`, or a `Problem`, if the rows outside a fold admit no fit.
     """
@@ -72,7 +72,7 @@ def measure_quality(
     folds = _later_folds(plan, units) if plan.timing else _dealt(plan, units, options.seed)
     if fitted and not plan.timing and len(folds) > FOLDS * MOST_ROWS:
         # One fold of every cohort's rows is enough, and the fit keeps the rest.
-        folds = np.where(folds == 0, 0, -1)
+        folds[folds > 0] = -1
     tested = folds >= 0
 
     def predict(fold: int) -> Floats:
@@ -85,6 +85,8 @@ def measure_quality(
     # Each fit limits BLAS too, but one that ended would lift the limit from those still running.
     with closing(Workers(threads)) as workers, threadpool_limits(1):
         found = np.concatenate(workers.map(predict, range(folds.max() + 1)), axis=-1)
+    if fitted:
+        fitted[1].clear()
     forecasts = found[..., np.argsort(np.argsort(folds[tested], kind="stable"))]
     own = by_cohort(plan, tested)
     plan = plan.keep([*own, *(np.ones(len(part), np.bool_) for part in plan.parts[len(own) :])])
@@ -103,7 +105,9 @@ def _dealt(plan: Plan, units: Ints, seed: int) -> Ints:
     cohorts[units] = np.repeat(np.arange(len(sizes)), sizes)
     order = np.random.default_rng([seed, 2**32]).permutation(n)
     order += 2 * n * cohorts - n * with_events(plan, units)
-    return np.asarray((np.argsort(np.argsort(order)) % (FOLDS if n > 2 * FOLDS else n))[units])
+    folds = np.empty(n, np.int8)
+    folds[np.argsort(order)] = np.resize(np.arange(FOLDS if n > 2 * FOLDS else n, dtype=np.int8), n)
+    return np.asarray(folds[units])
 
 
 def _later_folds(plan: Plan, periods: Ints) -> Ints:

@@ -34,6 +34,8 @@ def train(
 ) -> PackedModel:
     options = request.options
     arrays = build_arrays(plan, room)
+    for table in {part.table for part in plan.parts}:
+        table.forget()
     started = time.perf_counter()
     validate = request.method == "auto" if options.validate_ is None else options.validate_
     share = _FIT_SHARE if validate else 1.0
@@ -63,6 +65,7 @@ def train(
         notice = Notice("not_validated", f"The model's quality could not be measured. {error}")
         arrays = replace(arrays, notices=[*arrays.notices, notice])
     trace.clear()
+    progress("store", 1.0)
     packer = pack_model(request, plan, arrays, found, quality)
     header = Header(
         name=request.name,

@@ -60,7 +60,7 @@ def pack_weights(packer: Packer, rows: Ints, result: CohortResult) -> list[Chunk
             for name, values in every.items()
             if values is not None
         }
-        span = packer.add(b"".join(values.tobytes() for values in columns.values()), numbers=True)
+        span = packer.add((values.tobytes() for values in columns.values()), numbers=True)
         counts = np.bincount(_kinds(columns), minlength=4).tolist()
         chunks.append(Chunk(span=span, columns=list(columns), counts=counts))
     return chunks

@@ -56,8 +56,11 @@ class Table:
         load: Callable[[str], Cells],
         top: "Table | None" = None,
         numbering: Numbering | None = None,
+        forget: Callable[[], None] = lambda: None,
     ) -> None:
         self.name = name
+        self.forget = forget
+        """Frees any cells that were kept, and can be fetched again."""
         self.n_rows, self.numbering = n_rows, numbering
         self.columns = tuple(columns)
         self._load, self._top = load, top

@@ -10,6 +10,7 @@ const STAGES = {
   "compiling the solver, once": "Setting up. Only the first model after an installation needs this…",
   prepare: "Preparing the table…",
   validate: "Testing the model on rows that it has not seen…",
+  store: "Storing the model…",
 };
 
 /** `takesBack(id)` says whether the form that made the job will show its failure. */

@@ -7,6 +7,7 @@ that was made without it, so no row can vouch for itself.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -34,6 +35,9 @@ CAP = 9.0
 _FEWEST_TIED = 5
 _HUGE = 1e12
 _log_gamma = np.vectorize(math.lgamma)
+
+_Misses = Callable[[slice], tuple[Floats, Floats]]
+"""For a run of rows, their errors and the variances of their predictions."""
 
 
 class Gaussian(Family):
@@ -111,21 +115,17 @@ class StudentNoise(Noise):
         self._few = (pool.sizes < FEW_ROWS) & (len(pool.sizes) > 1)
         self.freedom = float(FREEDOMS[-1])
         self.scales = np.ones(len(pool.sizes))
-        self._shape = np.ones(pool.n)
+        self._shape: Floats = np.broadcast_to(1.0, pool.n)
         """Each row's multiple of its cohort's."""
-        self._chance = np.full(pool.n, 0.05)
-        """Of being contaminated, before the row is seen."""
-        self._effective: Floats | float = 1.0
-        self.clean = np.ones(pool.n)
-        self.case_weights = np.ones(pool.n)
-        """`clean`, less what Student's t takes from a row in its tails."""
-        self.weight = np.ones(pool.n)
-        self._start(self.working, np.zeros(pool.n))
+        self._chances = np.full((2, len(pool.sizes)), 0.05)
+        """Of a cohort's row being contaminated, before it is seen; and of a remote one."""
+        self._effective: Floats = np.broadcast_to(1.0, pool.n)
+        self._start(self.working, np.broadcast_to(0.0, pool.n))
         self.scales *= _FIRST_NOISE
         self.weight /= _FIRST_NOISE
 
     def _learn(self, predictions: Predictions, high_breakdown: bool) -> None:
-        self._effective = predictions.effective
+        self._effective = np.broadcast_to(predictions.effective, self._pool.n)
         (self._start if high_breakdown else self._update)(predictions.errors, predictions.variance)
 
     def _start(self, errors: Floats, uncertainty: Floats) -> None:
@@ -135,12 +135,12 @@ class StudentNoise(Noise):
         judged against the population.
         """
         pool, few = self._pool, self._few
-        inflation = 1 + uncertainty / self.scales[pool.cohort]
-        centres, logs = np.zeros((2, len(pool.sizes)))
+        before, (centres, logs) = self.scales, np.zeros((2, len(pool.sizes)))
 
         def located(rows: slice) -> tuple[float, float]:
             centre, scale = l2e_location_scale(errors[rows])
-            return centre, math.log(max(scale**2 / median(inflation[rows]), self._floor))
+            inflation = 1 + uncertainty[rows] / before[pool.cohort[rows]]
+            return centre, math.log(max(scale**2 / median(inflation), self._floor))
 
         for k in np.flatnonzero(~few).tolist():
             centres[k], logs[k] = located(pool.spans[k])
@@ -150,70 +150,99 @@ class StudentNoise(Noise):
         else:
             usual = located(slice(None))[1]
         self.scales = np.exp((telling * logs + _SCALE_PULL * usual) / (telling + _SCALE_PULL))
-        if uncertainty.any():
-            uncertainty = (inflation - 1) * self.scales[pool.cohort]
-        else:
-            uncertainty = (few * (1 - self.scales).clip(0))[pool.cohort]
-        errors = errors - centres[pool.cohort]
-        sizes = np.sqrt(self.scales[pool.cohort] + uncertainty)
+        growth, added = self.scales / before, few * (1 - self.scales).clip(0) * ~uncertainty.any()
+
+        def of_rows(rows: slice) -> tuple[Floats, Floats]:
+            own = pool.cohort[rows]
+            return errors[rows] - centres[own], uncertainty[rows] * growth[own] + added[own]
+
+        def in_sizes(rows: slice) -> Floats:
+            own, unsure = of_rows(rows)
+            return own / np.sqrt(self.scales[pool.cohort[rows]] + unsure)
+
         # Rows that share a rare feature and miss by the same amount are right, and the fit wrong.
-        if (slopes := missed_effects(pool.x.T, errors / sizes)) is not None:
-            missed = pool.x[:, slopes != 0]
-            errors = errors - (missed - np.median(missed, axis=0)) @ slopes[slopes != 0] * sizes
-        self._estimate(errors**2, uncertainty)
+        if (slopes := missed_effects(pool.x, pool.by_rows(in_sizes))) is not None:
+            usual_row = [np.median(pool.x[:, j]) if each else 0 for j, each in enumerate(slopes)]
+            sizes = np.sqrt(self.scales[pool.cohort] + of_rows(slice(None))[1])
+            errors = errors - (pool.times(slopes) - slopes @ usual_row) * sizes
+        self._estimate(of_rows)
 
     def _update(self, errors: Floats, uncertainty: Floats) -> None:
-        fitted = (self.working - errors)[:, None]
-        self._fit_freedom(squares := errors**2, uncertainty)
-        self._estimate(squares, uncertainty, fitted)
+        self._fit_freedom(errors, uncertainty)
+        self._estimate(lambda rows: (errors[rows], uncertainty[rows]), shaped=True)
 
-    def _if_wild(self, squares: Floats, rows: Ints | slice = slice(None)) -> Floats:
+    def _if_wild(self, squares: Floats, rows: Ints | slice) -> Floats:
         return _contaminated(squares) if self._wild is None else self._wild[rows]
 
-    def _judge(self, squares: Floats, uncertainty: Floats) -> tuple[Floats, Floats]:
-        """Sets `clean`. Returns each row's z², and the noise's share of its error's variance."""
-        noise = self.scales[self._pool.cohort] * self._shape
-        clean = (1 - self._chance) * _density(squares, noise + uncertainty, self.freedom)
-        self.clean = clean / (clean + self._chance * self._if_wild(squares))
-        return squares / (noise + uncertainty), noise / (noise + uncertainty)
+    def _noise(self, rows: Ints | slice) -> Floats:
+        return self.scales[self._pool.cohort[rows]] * self._shape[rows]
 
-    def _estimate(self, squares: Floats, uncertainty: Floats, fitted: Floats | None = None) -> None:
+    def _chance(self, rows: Ints | slice) -> Floats:
+        cohort, remote = self._pool.cohort[rows], self._pool.remote[rows]
+        return self._chances.take(cohort + len(self.scales) * remote)
+
+    def _judge(self, misses: _Misses, rows: slice) -> tuple[Floats, Floats, Floats]:
+        """Sets `clean`. Returns that, each row's z², and the noise's share of its variance."""
+        (errors, uncertainty), noise, chance = misses(rows), self._noise(rows), self._chance(rows)
+        squares, variance = errors**2, noise + uncertainty
+        clean = (1 - chance) * _density(squares, variance, self.freedom)
+        clean /= clean + chance * self._if_wild(squares, rows)
+        self.clean[rows] = clean
+        return clean, squares / variance, noise / variance
+
+    def _estimate(self, misses: _Misses, *, shaped: bool = False) -> None:
         pool, freedom = self._pool, self.freedom
-        for _ in range(2):
-            z2, share = self._judge(squares, uncertainty)
-            self._fit_chance()
+        self.clean = np.empty(pool.n)
+
+        def sums(rows: slice) -> tuple[Floats, ...]:
+            clean, z2, share = self._judge(misses, rows)
+            spoiled, say = 1 - clean, clean * pool.worth[rows] * self._effective[rows] * share
             excess = (freedom + 1) / (freedom + z2) * z2
-            self._fit_scales(self.clean * pool.worth * self._effective * share, excess)
-        if fitted is not None:
-            trend, rows = Axis.of(fitted[pool.sample], (0,)), pool.plenty
-            design, base = trend.values(fitted[rows], 3), self.variances[pool.cohort[rows]]
-            say = self.clean[rows] * pool.worth[rows]
-            design = np.insert(design, 0, 1, axis=1)
-            found = log_variance(design, squares[rows], base, uncertainty[rows], say)
-            self._shape = np.exp(trend.curve(fitted, found[1:]).clip(-4, 4))
-        z2, _ = self._judge(squares, uncertainty)
-        self.case_weights = np.where(self.clean > 1e-9, self.clean * freedom / (freedom + z2), 0)
+            return spoiled, spoiled * pool.remote[rows], say, say * excess
+
+        def case_weights(rows: slice) -> Floats:
+            clean, z2, _ = self._judge(misses, rows)
+            return np.where(clean > 1e-9, clean * freedom / (freedom + z2), 0)
+
+        for _ in range(2):
+            spoiled, remote, rows, excess = pool.totals_by_rows(sums)
+            self._fit_chances(spoiled, remote)
+            self._fit_scales(rows + 1e-9, excess)
+        if shaped:
+            self._fit_shape(misses)
+        self.case_weights = pool.by_rows(case_weights)
         # Noisier rows are judged more kindly but weigh the same: the loss is the squared error,
         # and a model that is only roughly right must not neglect them.
         variances = self.scales * self._shape.mean() * (freedom + 3) / (freedom + 1)
         self.give = (freedom + 3) / (freedom + 1)
-        self.weight = self.case_weights * (freedom + 1) / freedom / variances[pool.cohort]
+        self.weight = ((freedom + 1) / freedom / variances)[pool.cohort]
+        self.weight *= self.case_weights
 
-    def _fit_chance(self) -> None:
-        pool, spoiled = self._pool, 1 - self.clean
-        overall = (spoiled.sum() + 0.05) / (pool.n + 10)
-        shares = (pool.totals(spoiled) + _SHARE_PULL * overall) / (pool.sizes + _SHARE_PULL)
-        self._chance = np.minimum(shares, 0.6)[pool.cohort]
-        # A cohort's remote rows tend to be right or wrong together.
-        remote = (pool.totals(spoiled * pool.remote) + 2 * shares) / (
-            pool.totals(pool.remote.astype(float)) + 2
+    def _fit_shape(self, misses: _Misses) -> None:
+        def fitted(rows: slice) -> Floats:
+            return (self.working[rows] - misses(rows)[0])[:, None]
+
+        pool, rows = self._pool, self._pool.plenty
+        trend, (errors, uncertainty) = Axis.of(fitted(pool.sample), (0,)), misses(rows)
+        design = np.insert(trend.values(fitted(rows), 3), 0, 1, axis=1)
+        base, say = self.variances[pool.cohort[rows]], self.clean[rows] * pool.worth[rows]
+        found = log_variance(design, errors**2, base, uncertainty, say)[1:]
+        self._shape = pool.by_rows(
+            lambda rows: np.exp(trend.curve(fitted(rows), found).clip(-4, 4))
         )
-        self._chance[pool.remote] = np.maximum(remote, shares)[pool.cohort[pool.remote]]
 
-    def _fit_scales(self, weights: Floats, excess: Floats) -> None:
+    def _fit_chances(self, spoiled: Floats, remote: Floats) -> None:
+        """From each cohort's count of contaminated rows, and of those that are remote too."""
+        pool = self._pool
+        overall = (spoiled.sum() + 0.05) / (pool.n + 10)
+        shares = (spoiled + _SHARE_PULL * overall) / (pool.sizes + _SHARE_PULL)
+        # A cohort's remote rows tend to be right or wrong together.
+        remote = (remote + 2 * shares) / (pool.totals(pool.remote) + 2)
+        self._chances = np.array([np.minimum(shares, 0.6), np.maximum(remote, shares)])
+
+    def _fit_scales(self, rows: Floats, excess: Floats) -> None:
         """Each cohort's own estimate, pulled to the others' as far as chance explains the gaps."""
-        rows = self._pool.totals(weights) + 1e-9
-        logs = np.log(self.scales * (self._pool.totals(weights * excess) + 0.5) / (rows + 0.5))
+        logs = np.log(self.scales * (excess + 0.5) / (rows + 0.5))
         uncertainty = 2 * (self.freedom + 3) / self.freedom / rows
         usual = np.average(logs, weights=1 / (uncertainty + 0.1))
         between = max(
@@ -225,10 +254,10 @@ class StudentNoise(Noise):
             np.exp(pulled), np.maximum(self._floor, self._tied * np.exp(usual) / 4)
         )
 
-    def _fit_freedom(self, squares: Floats, uncertainty: Floats) -> None:
+    def _fit_freedom(self, errors: Floats, uncertainty: Floats) -> None:
         rows = slice(None, None, self._pool.n // 4000 + 1)
-        variance = (self.scales[self._pool.cohort] * self._shape + uncertainty)[rows]
-        squares, chance = squares[rows], self._chance[rows]
+        variance = self._noise(rows) + uncertainty[rows]
+        squares, chance = errors[rows] ** 2, self._chance(rows)
         # The scale that goes with other degrees of freedom, for about the same quartiles.
         factors = FREEDOMS / (FREEDOMS + 1.2) * (self.freedom + 1.2) / self.freedom
         clean = _density(squares, variance * factors[:, None], FREEDOMS[:, None])
@@ -237,8 +266,7 @@ class StudentNoise(Noise):
         self.freedom, self.scales = float(FREEDOMS[best]), self.scales * factors[best]
 
     def log_likelihood(self, rows: Ints, errors: Floats) -> float:
-        noise = self.scales[self._pool.cohort[rows]] * self._shape[rows]
-        chance, squares = self._chance[rows], errors**2
+        noise, chance, squares = self._noise(rows), self._chance(rows), errors**2
         clean = (1 - chance) * _density(squares, noise, self.freedom)
         return float(np.log(clean + chance * self._if_wild(squares, rows)).sum())
 
@@ -251,8 +279,8 @@ class StudentNoise(Noise):
     def mean_shifts(self, errors: Floats) -> Floats:
         """It lacks some because a tail weighs less."""
         pool, sizes = self._pool, np.sqrt(self.scales)
-        lost = pool.totals(errors * pool.worth * (self.clean - self.case_weights))
-        rows = pool.totals(self.clean * pool.worth)
+        lost = pool.totals(pool.counted((self.clean - self.case_weights) * errors))
+        rows = pool.totals(pool.counted(self.clean))
         usual = np.sum(lost / sizes) / (rows.sum() + 1e-300) * sizes
         return np.asarray((lost + _SKEW_PULL * usual) / (rows + _SKEW_PULL))
 

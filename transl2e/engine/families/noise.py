@@ -46,6 +46,7 @@ class Noise(ABC):
     clean: Floats
     """The chance of each row being clean, once it is seen."""
     case_weights: Floats
+    """`clean`, less what a heavy-tailed noise takes from a row in its tails."""
     scales: Floats
     """Each cohort's squared scale."""
     settled: bool = True

@@ -30,7 +30,7 @@ def _directions(pool: Pool, scores: Floats) -> Floats:
 def reversed_answers(pool: Pool, y: Floats) -> Bools:
     """Each cohort is scored along the linear discriminant of all the others, which have first been
     turned to agree with each other. One that is reversed scores many standard errors below zero."""
-    if not (x := pool.x).shape[1]:
+    if not pool.x.shape[1]:
         return np.zeros(len(pool.sizes), np.bool_)
     y, worth = y.copy(), np.ones(len(pool.sizes))
     for k, each in enumerate(pool.cohorts):
@@ -38,7 +38,7 @@ def reversed_answers(pool: Pool, y: Floats) -> Bools:
             y[pool.spans[k]] = each.summary.working * (each.summary.precision or 1)
             worth[k] = each.summary.worth
     y -= (pool.totals(y) / pool.sizes)[pool.cohort]
-    scores = np.array([y[span] @ x[span] for span in pool.spans]) * worth[:, None]
+    scores = pool.moments(y) * worth[:, None]
     directions = _directions(pool, scores)
     # The leading eigenvector of the cohorts' likeness to each other, by the power method.
     own, vector = np.vecdot(scores, directions), 1 / np.arange(1, len(scores) + 1)
@@ -58,7 +58,7 @@ def reversed_answers(pool: Pool, y: Floats) -> Bools:
 def _agreement(pool: Pool, y: Floats, worth: Floats, directions: Floats, signs: Floats) -> Floats:
     z, total = np.zeros(len(signs)), signs @ directions
     for k, span in enumerate(pool.spans):
-        along = pool.x[span] @ (total - signs[k] * directions[k])
+        along = pool.times(total - signs[k] * directions[k], span)
         along -= along.mean()
         z[k] = along @ y[span] / np.sqrt(along @ along * y[span].var() / worth[k] + 1e-12)
     return z
@@ -72,12 +72,10 @@ def reversed_events(pool: Pool, events: Floats) -> Bools:
         return turned
     ends = [np.where(turned[pool.cohort], 1 - each, each) for each in (events, 1 - events)]
     expected = [np.concatenate([_expected(pool.y[s], e[s]) for s in pool.spans]) for e in ends]
-    directions = _directions(
-        pool, np.array([(ends[0] - expected[0])[span] @ pool.x[span] for span in pool.spans])
-    )
+    directions = _directions(pool, pool.moments(ends[0] - expected[0]))
     total, z = directions.sum(axis=0), np.zeros((2, len(pool.sizes)))
     for k, span in enumerate(pool.spans):
-        risk = pool.x[span] @ (total - directions[k])
+        risk = pool.times(total - directions[k], span)
         for kind, (seen, due) in enumerate(zip(ends, expected, strict=True)):
             about = risk - risk @ due[span] / (due[span].sum() + 1e-12)
             z[kind, k] = about @ (seen - due)[span] / np.sqrt(about**2 @ due[span] + 1e-12)

@@ -30,7 +30,7 @@ def rough_root(posterior: Posterior) -> Floats:
 
 def spread_of(part: Summary, root: Floats) -> Floats:
     """L⁻¹X times the root of β's covariance."""
-    flat = part.x.astype(np.float32).reshape(-1, len(root))
+    flat = part.x.astype(np.float32, copy=False).reshape(-1, len(root))
     return np.asarray((flat @ root).reshape(*part.x.shape[:2], -1))
 
 
@@ -53,8 +53,10 @@ def coefficients(summaries: Summaries, mean: Floats, own: Floats) -> Floats:
 def fitted_at(basis: Basis, thetas: Floats, rows: slice = slice(None)) -> Floats:
     """Each of those rows' sum of terms, under its own cohort's coefficients."""
     pool = basis.pool
-    runs = pool.chunks(basis.width, rows)
-    return np.concatenate([np.vecdot(basis.rows(run), thetas[pool.cohort[run]]) for run in runs])
+    fitted = np.empty(pool.n)
+    for run in pool.chunks(basis.width, rows):
+        fitted[run] = np.vecdot(basis.rows(run), thetas[pool.cohort[run]])
+    return fitted[rows]
 
 
 def levelled(summaries: Summaries, thetas: Floats, mean: Floats, own: Floats) -> Floats:
@@ -93,7 +95,7 @@ def solve_cohorts(
     pool, root, found = summaries.basis.pool, rough_root(posterior), []
     own = summaries.variances * scores(summaries, posterior.mean)
     thetas = coefficients(summaries, posterior.mean, own)
-    fitted, variance = np.empty((2, pool.n))
+    fitted, variance = np.empty(pool.n), np.empty(pool.n)
     for part in summaries.parts:
         which, z, spread = part.block.cohorts, part.z, spread_of(part, root)
         found.append(effects_in(part, summaries.variances[which], posterior.mean, spread))

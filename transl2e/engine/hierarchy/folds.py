@@ -43,6 +43,7 @@ class Fitted:
 
     task: Task
     solution: Solution
+    """Without its predictions. Its summaries and those of `wider` have been released."""
     wider: Wider
     population: Population
     added: Floats
@@ -57,8 +58,8 @@ class Fitted:
             out[pool.spans[k]] = left_out[names[k]]
         only = changed[0] if len(changed) == 1 and pool.clock is None else None
         rows, noise = slice(None) if only is None else pool.spans[only], self.solution.state.noise
-        fitted = fitted_at(self.solution.basis, self._coefficients(out, only), rows)
-        eta = noise.origin + noise.y_scale * (fitted + self.added[rows])[out[rows]]
+        fitted = fitted_at(self.solution.basis, self._coefficients(out, only), rows)[out[rows]]
+        eta = noise.origin + noise.y_scale * (fitted + self.added[rows][out[rows]])
         if noise.scale:
             eta = noise.scale.value(eta + self.population.departures.smearings[0])
         ends = np.cumsum([left_out[names[k]].sum() for k in changed])

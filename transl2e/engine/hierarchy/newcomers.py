@@ -16,11 +16,11 @@ _RIDGES = np.geomspace(10, 1e-3, 9)
 _MOST_FOLDS, _FEWEST_COHORTS, _Z = 10, 6, 2.0
 
 
-def correction(solution: Solution, fitted: Floats) -> Floats:
-    """What a new cohort adds to β."""
+def correction(solution: Solution, shifts: Floats) -> Floats:
+    """What a new cohort adds to β. `shifts` are added to the known ones' levels."""
     basis, pool, mean = solution.basis, solution.basis.pool, solution.posterior.mean
     rows, cohort = basis.rows(pool.sample), pool.cohort[pool.sample]
-    own = fitted[pool.sample] - rows @ mean
+    own = solution.predictions.fitted[pool.sample] + shifts[cohort] - rows @ mean
     # Midway between a vote for each row and one for each cohort.
     weight = solution.state.noise.clean[pool.sample] / np.sqrt(pool.sizes[cohort]) + 1e-12
     weight /= weight.sum()

@@ -19,6 +19,7 @@ from transl2e.engine.hierarchy.summaries import LEVEL
 from transl2e.engine.pool import Pool
 from transl2e.engine.results import Pattern, SecondGroup
 from transl2e.engine.scale import Spread, median
+from transl2e.engine.standardised import Matrix
 from transl2e.engine.task import Task
 from transl2e.engine.terms.base import Basis, Term
 from transl2e.engine.terms.curves import Curve
@@ -46,7 +47,7 @@ class _Miss:
     along: int | None = None
     slope: float = 0.0
 
-    def at(self, x: Floats) -> Floats | float:
+    def at(self, x: Matrix) -> Floats | float:
         return self.level if self.along is None else self.level + self.slope * x[:, self.along]
 
 
@@ -182,9 +183,9 @@ def _unexplained(
         yield Pattern(
             spans, cohort, int(rows.sum()), int((signs[rows] == box.sign).sum()), box.sign
         )
-        signs = signs * ~rows
+        signs[rows] = 0
     noisy = noise.variances > _NOISY * median(noise.variances[pool.cohort])
-    counts = np.maximum(*(pool.totals(1.0 * (signs == sign)) for sign in (-1, 1)))
+    counts = np.maximum(*(pool.totals(signs == sign) for sign in (-1, 1)))
     many = counts >= _GROUP_SHARE * pool.sizes
     for k in np.flatnonzero((many | noisy) & (pool.sizes >= 2 * _GROUP_ROWS)).tolist():
         if group := _second_group(pool, noise, errors, k, float(levels[k]), names[k]):

@@ -73,24 +73,23 @@ class _Rows:
 def boost(solution: Solution, shifts: Floats, rng: np.random.Generator) -> Remainder | None:
     """`shifts` are added to the cohorts' levels."""
     pool, noise, left = solution.basis.pool, solution.state.noise, solution.predictions
-    real = np.flatnonzero(~pool.summarised)
-    if len(real) < _FEWEST_ROWS or not (numbers := _features(solution)):
+    rows = np.flatnonzero(~pool.summarised)
+    if len(rows) < _FEWEST_ROWS or not (numbers := _features(solution)):
         return None
-    rows, prior = real[:: len(real) // _MOST_ROWS + 1], solution.state.variation.level
-    level, fitted = solution.own[pool.cohort, OWN_LEVEL], left.fitted + shifts[pool.cohort]
+    rows, prior = rows[:: len(rows) // _MOST_ROWS + 1].copy(), solution.state.variation.level
+    levels, cohort = solution.own[:, OWN_LEVEL], pool.cohort[rows]
+    every, totals = left.fitted + shifts[pool.cohort], pool.totals(solution.state.weight)
     moved = (
-        left.errors
-        * solution.state.weight
-        / (pool.totals(solution.state.weight) + 1 / (prior + 1e-300))[pool.cohort]
+        left.errors[rows] * solution.state.weight[rows] / (totals + 1 / (prior + 1e-300))[cohort]
     )
     together: Any = rows if pool.units is None else pool.units[rows]
     if pool.clock and len(np.unique(pool.x[rows, pool.clock.time])) >= _FEWEST_PERIODS:
         # The trees are for periods whose shocks are not known.
-        fitted -= passing_at_rows(solution.basis, solution.posterior.mean, Shocks)
+        every -= passing_at_rows(solution.basis, solution.posterior.mean, Shocks)
         together = pool.x[rows, pool.clock.time]
-    apart = noise.working - left.errors - left.fitted
-    without = np.array([fitted + apart, level - moved])[:, rows]
-    columns = [*(pool.x[rows, j] for j in numbers), fitted[rows], level[rows]]
+    fitted, apart = every[rows], noise.working[rows] - left.errors[rows] - left.fitted[rows]
+    without = np.array([fitted + apart, levels[cohort] - moved])
+    columns = [*pool.x[rows][:, numbers].T, fitted, levels[cohort]]
     cuts, features = [_cuts(column) for column in columns], np.array([*numbers, ETA, LEVEL])
     if pool.clock:
         # A later period's sum of terms lacks its shock, and may lie beyond all those seen.
@@ -105,7 +104,7 @@ def boost(solution: Solution, shifts: Floats, rng: np.random.Generator) -> Remai
         bins[..., place] = np.where(
             held, cuts[place].searchsorted(without[place]), bins[..., place]
         )
-    data = _Rows(rows, folds, np.where(held, without[0], fitted[rows]), bins)
+    data = _Rows(rows, folds, np.where(held, without[0], fitted), bins)
     splits, leaves, held_out = _sequences(noise, data, rng)
 
     gains = np.bincount(
@@ -124,8 +123,13 @@ def boost(solution: Solution, shifts: Floats, rng: np.random.Generator) -> Remai
     trees = Trees(features[places], table[places, lasts], leaves * noise.y_scale / _FOLDS)
     if len(rows) == pool.n:
         return Remainder(trees, held_out)
-    theirs, eta = replace(trees, level=level * noise.y_scale), noise.origin + fitted * noise.y_scale
-    others = theirs.at(lambda j: pool.x[:, j] * pool.scales[j] + pool.means[j], eta) / noise.y_scale
+
+    def of_rows(run: slice) -> Floats:
+        x, own = pool.x[run], replace(trees, level=levels[pool.cohort[run]] * noise.y_scale)
+        eta = noise.origin + every[run] * noise.y_scale
+        return own.at(lambda j: x[:, j] * pool.scales[j] + pool.means[j], eta) / noise.y_scale
+
+    others = pool.by_rows(of_rows)
     others[rows], others[pool.summarised] = held_out, 0
     return Remainder(trees, others)
 

@@ -31,7 +31,8 @@ def restricted(task: Task, solution: Solution, free: FitResult, k: int | None) -
         coefficients, value, converged, uncertainty = _penalised(task, solution, likelihood, k)
         coefficients = task.structure.tidy(coefficients) if task.structure.tidy else coefficients
     rows = slice(None) if k is None else pool.spans[k]
-    lost = (pool.x[rows] * pool.scales + pool.means) @ (free.coefficients - coefficients)
+    change = free.coefficients - coefficients
+    lost = pool.times(pool.scales * change, rows) + pool.means @ change
     level = (
         np.average(lost, weights=solution.state.weight[rows] + 1e-300)
         if task.intercept

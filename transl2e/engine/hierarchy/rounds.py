@@ -125,29 +125,43 @@ def beyond_lines(task: Task, state: State) -> tuple[Solution, Wider]:
         task.progress("fit", (len(_LINE) + index * _BEND_STEPS / len(kinds)) / _STEPS)
         if kind is Curve and task.pool.clock:
             state = _across_periods(state)
-        state = learn(solution := solve(task, screen(state, kind), _UPDATES), Round())
+        state, predictions = _round(task, screen(state, kind))
     if task.searches:
-        state = follow_patterns(task, state, solution.predictions)
+        state = follow_patterns(task, state, predictions)
     return finish(task, screen(_settled(task, state), None))
+
+
+def _round(task: Task, state: State) -> tuple[State, Predictions]:
+    solution = solve(task, state, _UPDATES)
+    solution.summaries.release()
+    return learn(solution, Round()), solution.predictions
 
 
 def _settled(task: Task, state: State) -> State:
     for _ in range(_MOST_SETTLING):
         if not state.noise.settled:
-            state = learn(solve(task, state, _UPDATES), Round())
+            state = _round(task, state)[0]
     return state
 
 
 def extend(task: Task, sampled: Solution, wider: Wider) -> tuple[Solution, Wider]:
     """Takes the terms and variances that a sample of the rows called for to all of them."""
-    state = learn(solve(task, carried(task, sampled, wider)[0], _UPDATES), Round())
-    return finish(task, _settled(task, state))
+    state = carried(task, sampled, wider)[0]
+    task.progress("fit", 0.4)
+    state = _round(task, state)[0]
+    task.progress("fit", 0.6)
+    # No more terms are screened.
+    state = replace(_settled(task, state), residuals=Residuals(*np.empty((2, 0))))
+    found = finish(task, state)
+    task.progress("fit", 0.8)
+    return found
 
 
 def carried(task: Task, sampled: Solution, wider: Wider) -> tuple[State, Floats]:
     """With every row judged by the sample's model, whose fit of them comes too."""
     pool, before = task.pool, sampled.state.noise
-    sampled.basis.forget()
+    discard(sampled, wider)
+    task.progress("fit", 0.3)
     gone = {term.key for term in sampled.basis.terms if term.bend and not term.variance}
     basis, noise = wider.state.basis.on(pool), noise_of(task, before.scale)
     kept = [term for term in basis.terms if term.key not in gone or term.pinned]
@@ -159,7 +173,14 @@ def carried(task: Task, sampled: Solution, wider: Wider) -> tuple[State, Floats]
     for rough in True, False:
         found = Predictions(fitted, noise.working - fitted, usual[pool.cohort])
         noise = noise.updated(found, high_breakdown=rough)
-    return replace(wider.state, basis=basis, noise=noise, weight=noise.weight * pool.worth), fitted
+    return replace(wider.state, basis=basis, noise=noise, weight=pool.counted(noise.weight)), fitted
+
+
+def discard(solution: Solution, wider: Wider) -> None:
+    """Frees the bulk of a fit that will not be viewed, though its callers still hold it."""
+    solution.basis.forget()
+    solution.summaries.release()
+    wider.summaries.release()
 
 
 def briefly(task: Task, noise: Noise, like: Basis) -> Solution:
@@ -185,10 +206,9 @@ def follow_patterns(task: Task, state: State, predictions: Predictions) -> State
         if (found := patterns.restored(state.basis, state.noise, predictions)) is None:
             break
         state = replace(
-            state, basis=found[0], noise=found[1], weight=found[1].weight * task.pool.worth
+            state, basis=found[0], noise=found[1], weight=task.pool.counted(found[1].weight)
         )
-        state = learn(solution := solve(task, state, _UPDATES), Round())
-        predictions = solution.predictions
+        state, predictions = _round(task, state)
     return state
 
 
@@ -268,7 +288,12 @@ def solve(task: Task, state: State, updates: int) -> Solution:
         found = Predictions(fitted, errors, variance, data.effective)
         correlation = data.correlation(errors)
     else:
-        found = Predictions(fitted, *left_out(working - fitted, variance, state.weight))
+        errors = working - fitted
+        for rows in basis.pool.runs():
+            errors[rows], variance[rows] = left_out(
+                errors[rows], variance[rows], state.weight[rows]
+            )
+        found = Predictions(fitted, errors, variance)
         correlation = state.correlation
     own = summaries.variances * effects.score
     return Solution(state, summaries, learned, posterior, effects, found, correlation, own)
@@ -281,8 +306,8 @@ def learn(solution: Solution, step: Round) -> State:
     if len(pool.sizes) > 1:
         variation, basis = variation.updated(basis, solution.summaries.variances, solution.effects)
     noise = state.noise.updated(predictions, high_breakdown=step.high_breakdown)
-    weight = noise.weight * pool.worth * ~(pool.remote & step.high_breakdown)
-    counted = weight * predictions.effective
+    weight = pool.counted(noise.weight * ~pool.remote if step.high_breakdown else noise.weight)
+    counted = weight if pool.units is None else weight * predictions.effective
     residuals = Residuals(counted, counted * (noise.working - predictions.fitted))
     # A cohort that runs against the shared terms tells nothing of them.
     gains = np.maximum(gains, -1)

@@ -1,6 +1,6 @@
 """The size of a new row's error, which grows with its noise and its distance from the data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,42 +39,53 @@ class NoiseModel:
     """The clean rows' errors in their own standard deviations, sorted."""
 
 
-def noise_model(solution: Solution, errors: Floats) -> NoiseModel:
-    """How the noise's log variance follows the prediction and the columns, from held-out errors."""
+def noise_model(solution: Solution, added: Floats) -> NoiseModel:
+    """How the noise's log variance follows the prediction and the columns, from held-out errors.
+    `added` is what each row's prediction has beside its terms."""
     basis, noise, left = solution.basis, solution.state.noise, solution.predictions
-    pool, clean = basis.pool, noise.clean * left.effective * basis.pool.worth
-    squares, base = errors**2, noise.variances[pool.cohort]
-    predictions = (noise.working - errors)[:, None]
-    trend = Axis.of(predictions[pool.sample], (0,))
-    rows, axes = pool.plenty, [(trend, predictions, _TREND_MODES)]
+    pool, bases = basis.pool, noise.variances
+    clean = pool.counted(noise.clean if pool.units is None else noise.clean * left.effective)
 
-    def fitted() -> tuple[list[Floats], Floats]:
-        parts = [np.ones((len(clean[rows]), 1)), *(a.values(x[rows], k) for a, x, k in axes)]
-        given = (each[rows] for each in (squares, base, left.variance, clean))
+    def errors(rows: slice) -> Floats:
+        return left.errors[rows] - added[rows]
+
+    def predictions(rows: slice) -> Floats:
+        return (noise.working[rows] - errors(rows))[:, None]
+
+    trend = Axis.of(predictions(pool.sample), (0,))
+    axes: list[tuple[Axis, Callable[[slice], Floats], int]] = [(trend, predictions, _TREND_MODES)]
+
+    def fitted(rows: slice = pool.plenty) -> list[Floats]:
+        parts = [np.ones((len(clean[rows]), 1)), *(a.values(x(rows), k) for a, x, k in axes)]
+        given = errors(rows) ** 2, bases[pool.cohort[rows]], left.variance[rows], clean[rows]
         ends = np.cumsum([part.shape[1] for part in parts])[:-1]
-        found = np.split(log_variance(np.hstack(parts), *given), ends)
-        curves = (axis.curve(x, own) for (axis, x, _), own in zip(axes, found[1:], strict=True))
-        return found, base * np.exp(sum(curves, found[0]).clip(-6, 6)) + left.variance
+        return np.split(log_variance(np.hstack(parts), *given), ends)
 
-    excess = clean * (np.minimum(squares / fitted()[1], CAP) - 1)
-    weight, columns = clean / (np.mean(excess**2) + 1e-12), pool.varying
+    def squares(found: list[Floats], rows: slice) -> Floats:
+        """In the rows' own variances."""
+        curves = (a.curve(x(rows), own) for (a, x, _), own in zip(axes, found[1:], strict=True))
+        own = bases[pool.cohort[rows]] * np.exp(sum(curves, found[0]).clip(-6, 6))
+        return np.asarray(errors(rows) ** 2 / (own + left.variance[rows]))
+
+    found = fitted()
+    excess = pool.by_rows(lambda rows: clean[rows] * (np.minimum(squares(found, rows), CAP) - 1))
+    weight, columns = clean / (excess @ excess / pool.n + 1e-12), pool.varying
     excess *= weight
     odds = line_odds(pool, Residuals(weight, excess), columns) if columns else np.empty(0)
     del weight, excess
     columns = [
         columns[i] for i in np.argsort(-odds, kind="stable")[:_MOST_COLUMNS] if odds[i] > _ODDS
     ]
-    axes += [(basis.axis(column), pool.x, _COLUMN_MODES) for column in columns]
-    ((level,), bends, *shifts), variance = fitted()
-    multiples = np.abs(errors) / np.sqrt(variance)
-    del variance
-    capped = np.minimum(multiples**2, CAP)
-    own = pool.totals(clean * capped) / (np.average(capped, weights=clean + 1e-300) + 1e-300)
+    axes += [(basis.axis(column), pool.x.__getitem__, _COLUMN_MODES) for column in columns]
+    (level,), bends, *shifts = found = fitted() if columns else found
+    multiples = pool.by_rows(lambda rows: squares(found, rows))
+    (own,) = pool.totals_by_rows(lambda rows: [clean[rows] * np.minimum(multiples[rows], CAP)])
+    own /= own.sum() / (clean.sum() + 1e-300) + 1e-300
     # Widened as Student's t is, for a scale from so few rows.
     factors = np.sqrt((own + _PULL) / (pool.totals(clean) + _PULL - 2))
     kept = np.flatnonzero(noise.clean >= min(0.5, noise.clean.max()))
     kept = kept[:: len(kept) // _MOST_RANKED + 1]
-    multiples = as_in_population(multiples[kept], pool.worth[kept])
+    multiples = as_in_population(np.sqrt(multiples[kept]), pool.worth[kept])
     if len(multiples) > _MOST_ERRORS:
         multiples = np.quantile(multiples, np.arange(1, _MOST_ERRORS + 1) / (_MOST_ERRORS + 1))
     assert trend.knots is not None
@@ -116,21 +127,27 @@ def reaches(
     pool, noise, count = solution.basis.pool, solution.state.noise, len(solution.basis.pool.sizes)
     centres = np.array([pool.totals(pool.x[:, j]) / pool.sizes for j in used]).reshape(-1, count)
     variances, levels = found.slopes[used, :-1], found.middles[:-1]
-    distances = np.zeros(pool.n)
-    for j, centre, variance in zip(used, centres, variances, strict=True):
-        distances += (pool.x[:, j] - centre[pool.cohort]) ** 2 * variance[pool.cohort]
-    # A row's variance without it, less its level's without it.
-    left = np.maximum(
-        1 - levels[pool.cohort] * solution.state.weight * solution.predictions.effective, 1e-3
-    )
-    rest = (solution.predictions.variance - levels[pool.cohort] / left).clip(0)
+    effective = np.broadcast_to(solution.predictions.effective, pool.n)
 
-    def typical(values: Floats) -> Floats:
-        capped = np.minimum(values, np.quantile(values, 0.95))
+    def distances(rows: slice) -> Floats:
+        x, own, total = pool.x[rows], pool.cohort[rows], np.zeros(rows.stop - rows.start)
+        for j, centre, variance in zip(used, centres, variances, strict=True):
+            total += (x[:, j] - centre[own]) ** 2 * variance[own]
+        return total
+
+    def beyond_levels(rows: slice) -> Floats:
+        """A row's variance without it, less its level's without it."""
+        own = levels[pool.cohort[rows]]
+        left = np.maximum(1 - own * solution.state.weight[rows] * effective[rows], 1e-3)
+        return np.asarray((solution.predictions.variance[rows] - own / left).clip(0))
+
+    def typical(of_rows: Callable[[slice], Floats]) -> Floats:
+        capped = pool.by_rows(of_rows)
+        capped.clip(max=np.quantile(capped, 0.95), out=capped)
         total: Floats = pool.totals(capped) + _REACH_PULL * capped.mean()
         return np.asarray(total / (pool.sizes + _REACH_PULL))
 
-    rest, distance = typical(rest), typical(distances)
+    rest, distance = typical(beyond_levels), typical(distances)
     inner = _INFLATION * variances * np.minimum(rest / (distance + 1e-300), 1)
     middles = levels + _INFLATION * (rest - distance).clip(0)
 
@@ -138,9 +155,9 @@ def reaches(
     # The second factor widens a normal interval to Student's, for a variance from so many of them.
     learned = solution.summaries.variances[:, LEVEL] * solution.effects.information[:, LEVEL]
     few = (count + 1) / max(count - 1, 1) * (1 + 1.85 / max(float(learned @ learned) - 1, 1))
-    weight = noise.clean / np.sqrt(pool.sizes[pool.cohort]) + 1e-12
-    unsure = np.average(rest[pool.cohort] + levels[pool.cohort], weights=weight)
-    whole = few * np.average(missed**2, weights=weight) + unsure
+    weight = noise.clean / np.sqrt(pool.sizes)[pool.cohort] + 1e-12
+    shares = pool.totals(weight) / weight.sum()
+    whole = few * (weight @ missed**2) / weight.sum() + shares @ (rest + levels)
     level = min(few * solution.state.variation.level, whole)
     spread = slopes[used].var(axis=1) + variances.mean(axis=1)
     usual = pool.x[pool.sample][:, used].var(axis=0) @ spread
@@ -149,9 +166,8 @@ def reaches(
     outer = np.column_stack([variances, spread, found.slopes[used, -1]])
     # A curve is held level beyond its knots, though it may well go on.
     for shape in curves:
-        rise = np.ptp(shape.values) / noise.y_scale / np.ptp(pool.x[:, shape.curved])
+        rise = np.ptp(shape.values) / noise.y_scale / np.ptp(pool.ends[:, shape.curved])
         outer[used == shape.curved] += rise**2
-    shares = pool.totals(weight) / weight.sum()
     common = max(found.middles[-1], solution.state.variation.level * shares @ shares)
     others = [max(whole - usual, level), few * common]
     return Reaches(

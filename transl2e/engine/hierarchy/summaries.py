@@ -9,7 +9,7 @@ mean, X = Φ + g·C, and the gain's column of Z is C times the last β.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,8 @@ from transl2e.engine.terms.base import Basis
 LEVEL, GAIN, SLOPES = 0, 1, slice(2, None)
 """The places of a cohort's own effects."""
 _RIDGE = 1e-11
+_DOUBLE_CELLS = 1_000_000
+"""Beyond these, X is kept in single precision. The shared terms' sums are taken before that."""
 _WORTH_A_LOOP = 12
 """From this size on, LAPACK's triangular routines beat NumPy's batched general ones."""
 
@@ -78,6 +80,9 @@ class Summary:
     z: Floats
     y: Floats
 
+    def single(self) -> "Summary":
+        return replace(self, x=self.x.astype(np.float32), y=self.y.copy())
+
 
 @dataclass(frozen=True)
 class Summaries:
@@ -91,6 +96,10 @@ class Summaries:
     """Each cohort's weighted mean of Φ."""
     parts: list[Summary]
     together: Quadratic
+
+    def release(self) -> None:
+        """Frees the `parts`, which are most of its size. To read them after that is an error."""
+        vars(self).pop("parts", None)
 
     def of_cohort(self, k: int) -> Quadratic:
         """Its part of `together`."""
@@ -145,10 +154,11 @@ def summarise(
     """One pass over the rows."""
     width, parts = basis.width, []
     gram, centres = np.zeros((width + 1, width + 1)), np.empty((len(gains), width))
+    large = min(basis.pool.n, variances.size) * width > _DOUBLE_CELLS
     for block in blocks(basis.pool, width):
         which = block.cohorts
         part, centres[which], found = _summarised(block, data, own, variances[which], gains[which])
-        parts.append(part)
+        parts.append(part.single() if large else part)
         gram += found
     if variances[:, GAIN].all():
         row = _mean_gain(parts, variances[:, GAIN])

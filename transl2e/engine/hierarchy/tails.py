@@ -4,17 +4,12 @@ A line that suits the other rows misses those by far. They are then taken for ou
 weight they cannot bend it. So each such tail is tried level, and the column cut off if that fits.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from transl2e.engine.hierarchy.rounds import Solution
 from transl2e.engine.hierarchy.summaries import GAIN
-from transl2e.engine.spec import Cohort, Floats
-from transl2e.engine.task import Task
-
-Limits = dict[int, tuple[float, float]]
-"""By feature, the values between which it is kept, in the user's units."""
+from transl2e.engine.spec import Floats
+from transl2e.engine.standardised import Limits
 
 _OUTER = 0.01
 _CUTS = 2 ** np.linspace(1, -1, 9)
@@ -55,13 +50,3 @@ def unfollowed(solution: Solution) -> Limits:
         if np.isfinite(ends).any():
             limits[j] = ends[0], ends[1]
     return limits
-
-
-def cut_off(task: Task, limits: Limits) -> Task:
-    def cut(cohort: Cohort) -> Cohort:
-        x = cohort.x.copy(order="F")
-        for j, ends in limits.items():
-            x[:, j] = x[:, j].clip(*ends)
-        return replace(cohort, x=x)
-
-    return task.of([*map(cut, task.cohorts)])

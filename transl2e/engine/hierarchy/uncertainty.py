@@ -251,7 +251,7 @@ def _without_a_line(solution: Solution, features: Bools) -> Floats:
     )
     information = np.zeros((len(pool.spans), features.sum()))
     for k, span in enumerate(pool.spans if features.any() else ()):
-        x = pool.x[span][:, features]
+        x = pool.x[span, features]
         information[k] = weight[span] @ (x - x.mean(axis=0)) ** 2
     each = information / (1 + information * slopes[:, None])
     theirs = (each.sum(axis=0) - each).clip(0)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from transl2e.core.arrays import Floats
+from transl2e.engine.families.noise import Predictions
 from transl2e.engine.hierarchy import newcomers, patterns, rescaling
 from transl2e.engine.hierarchy.apart import stand_out, unlike
 from transl2e.engine.hierarchy.borrowing import borrowing
@@ -35,11 +36,11 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
     shifts = noise.mean_shifts(solution.predictions.errors) * task.intercept
     later = for_later_periods(solution)
     solution = later.solution if later else solution
-    remainder = boost(solution, shifts, task.stream("", "remainder")) if task.curves else None
-    basis, fitted = solution.basis, solution.predictions.fitted + shifts[pool.cohort]
-    left = solution.predictions.errors - shifts[pool.cohort]
-    left = left - remainder.held_out if remainder else left
-    thetas = _coefficients(solution, shifts, fitted)
+    # The steps that read the summaries come first, so that the rest have their room.
+    borrowed = borrowing(solution)
+    for each in solution, whole_solution:
+        each.summaries.release()
+    basis, thetas = solution.basis, _coefficients(solution, shifts)
 
     def tabulated(columns: Floats) -> Additive:
         bends = basis.bends_in(solution.posterior.mean)
@@ -54,18 +55,25 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
     pairs = (term for term in basis.bends_in(mean) if len(term.columns) > 1)
     surfaces = basis.additive(noise.y_scale * mean[:, None], pairs).surfaces
     found = errors(solution, wider, tabulated(np.eye(basis.width)), later)
+    wider.summaries.release()
+    odd = patterns.left_over(task, solution)
+    remainder = boost(solution, shifts, task.stream("", "remainder")) if task.curves else None
 
     used, gains = (
         np.flatnonzero(slopes.any(axis=1) & (pool.distinct > 1)),
         np.append(1 + solution.own[:, GAIN], 1),
     )
-    chunks = (basis.rows(rows) @ thetas[:, _NEW] for rows in pool.chunks(basis.width))
-    missed = fitted - np.concatenate(list(chunks))
+    missed = solution.predictions.fitted + shifts[pool.cohort]
+    for rows in pool.chunks(basis.width):
+        missed[rows] -= basis.rows(rows) @ thetas[:, _NEW]
     reach = reaches(solution, found, used, terms.slopes[:, :_NEW] / noise.y_scale, missed, curves)
+    added = shifts[pool.cohort] + (remainder.held_out if remainder else 0)
+    smearings = _smearings(solution, added, missed)
+    del missed
     base, multiples = RowScale.constant(0), np.empty(0)
     sizes, factors = np.ones((2, thetas.shape[1]))
     if task.family.linear:
-        model, variances = noise_model(solution, left), noise.variances
+        model, variances = noise_model(solution, added), noise.variances
         base, multiples = replace(base, trend=model.trend, shifts=model.shifts), model.multiples
         sizes = np.sqrt(np.append(variances, [variances.mean()] * 2))
         factors = np.append(model.factors, 1)
@@ -78,9 +86,8 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
         axis=1,
     )
     steps[:, 1:] *= slopes[used, None] != 0
-    lows, highs = (np.array([pool.x.min(0), pool.x.max(0)]) * pool.scales + pool.means).tolist()
+    lows, highs = (pool.ends * pool.scales + pool.means).tolist()
     levels = np.append(solution.own[:, LEVEL] * noise.y_scale, [0, 0])
-    smearings = _smearings(solution, left, missed)
     every = Departures(
         intercepts,
         slopes,
@@ -127,7 +134,7 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
         dispersion=noise.dispersion,
         remainder=remainder.trees if remainder else None,
         scale=noise.scale,
-        patterns=patterns.left_over(task, solution),
+        patterns=odd,
         baseline=noise.stored,
     )
     viewed = Population(
@@ -138,13 +145,13 @@ def population(task: Task, solution: Solution, wider: Wider, cut: Iterable[int])
         noise.y_scale * np.sqrt(found.levels),
         unlike(solution)
         | stand_out(terms.slopes[used, :_NEW] / noise.y_scale, found.slopes[used, :-1]),
-        borrowing(solution),
+        borrowed,
     )
-    added = shifts[pool.cohort] + (remainder.held_out if remainder else 0)
-    return Fitted(task, whole_solution, wider, viewed, added)
+    lean = replace(whole_solution, predictions=Predictions(*np.empty((3, 0))))
+    return Fitted(task, lean, wider, viewed, added)
 
 
-def _coefficients(solution: Solution, shifts: Floats, fitted: Floats) -> Floats:
+def _coefficients(solution: Solution, shifts: Floats) -> Floats:
     """On Φ. A cohort's surfaces are stored as one multiple of the population's."""
     summaries, mean, own = solution.summaries, solution.posterior.mean, solution.own
     thetas = coefficients(summaries, mean, own)
@@ -154,7 +161,7 @@ def _coefficients(solution: Solution, shifts: Floats, fitted: Floats) -> Floats:
     thetas = np.vstack(
         [
             levelled(summaries, thetas, mean, own),
-            mean + newcomers.correction(solution, fitted),
+            mean + newcomers.correction(solution, shifts),
             mean,
         ]
     )
@@ -162,11 +169,12 @@ def _coefficients(solution: Solution, shifts: Floats, fitted: Floats) -> Floats:
     return thetas.T
 
 
-def _smearings(solution: Solution, errors: Floats, missed: Floats) -> Floats:
+def _smearings(solution: Solution, added: Floats, missed: Floats) -> Floats:
     noise, pool = solution.state.noise, solution.basis.pool
     if noise.scale is None:
         return np.zeros(len(pool.sizes) + 2)
-    clean, eta = (noise.clean > 0.5) * pool.worth, rescaling.held_out(solution, errors)
+    clean = (noise.clean > 0.5) * pool.worth
+    eta = rescaling.held_out(solution, solution.predictions.errors - added)
     seen = rescaling.smearing(noise.scale, pool.y, eta, clean)
     new = rescaling.smearing(noise.scale, pool.y, eta - noise.y_scale * missed, clean)
     return np.append(np.full(len(pool.sizes), seen), [new, seen])

@@ -26,6 +26,8 @@ from transl2e.engine.spec import Cohort
 from transl2e.engine.task import Task
 
 _NO_SAY = 1e-9
+_SEARCH_SHARE = 0.25
+"""Of the progress of a fit whose terms are found in a sample."""
 
 
 def fit(task: Task) -> FitResult:
@@ -91,7 +93,7 @@ def _fit_classes(task: Task, family: Multinomial, wanted: Collection[int] | None
     """The second class's fit, with the later ones, and what they all make of each row and
     cohort."""
     pool, fits = task.pool, list[Population]()
-    sums, rates = log_odds(pool.x, pool.response, pool.cohort, family.count, curves=task.curves)
+    sums, rates = log_odds(pool.x[:], pool.response, pool.cohort, family.count, curves=task.curves)
     sums, x = sums - sums[0], np.vstack([each.x for each in task.cohorts])
     rate = float(rates @ wrong_labels.RATES)
     for k in range(1, family.count):
@@ -132,18 +134,27 @@ def _rank(cohort: Cohort) -> tuple[int, bytes, float]:
 
 
 def _fit(task: Task, wanted: list[int], one_width: bool) -> Population:
-    search = task.sampled()
-    plain, report = _solved(search), task.progress
-    task, search = (each.reporting(lambda stage, _: report(stage, 0.9)) for each in (task, search))
+    search, report, reached = task.sampled(), task.progress, 0.0
+    share = 1.0 if search is task else _SEARCH_SHARE
+
+    def onwards(stage: str, done: float) -> None:
+        """A fit that starts again on another scale does not take the progress back."""
+        nonlocal reached
+        report(stage, reached := max(reached, done))
+
+    search = search.reporting(lambda stage, done: onwards(stage, share * done))
+    task, plain = task.reporting(onwards), _solved(search)
     if task.searches and task.family.linear and (scale := rescaling.proposed(plain[0])):
         logged = _solved(search, scale)
         better, worse = rescaling.compare(logged[0], plain[0])
         if better:
+            plain[0].basis.forget()
             found = _viewed(task, *logged, [k for k in wanted if not worse[k]], one_width)
             if others := [k for k in wanted if worse[k]]:
                 theirs = _viewed(task, *plain, others, one_width)
                 found = found.with_apart({k: theirs.model(k) for k in others})
             return found
+        rounds.discard(*logged)
     return _viewed(task, *plain, wanted, one_width)
 
 
@@ -153,7 +164,8 @@ def _viewed(
     """`solution` may be that of a sample of the task's rows."""
     whole, scale = task, solution.state.noise.scale
     if limits := tails.unfollowed(solution) if task.searches and task.family.linear else {}:
-        whole = tails.cut_off(task, limits)
+        rounds.discard(solution, wider)
+        whole = task.cut_off(limits)
         solution, wider = _solved(whole.sampled(), scale)
     solution, wider = _extended(whole, solution, wider)
     fitted = population(whole, solution, wider, limits)

@@ -82,5 +82,4 @@ class Additive:
         """Makes a curve of each one's line, so that it ends where the column does."""
         for j in features:
             if self.lines[j].any() and j not in self._bends:
-                ends = np.array([self._pool.x[:, j].min(), self._pool.x[:, j].max()])
-                self.add_curve(j, ends, np.zeros((2, self.lines.shape[1])))
+                self.add_curve(j, self._pool.ends[:, j], np.zeros((2, self.lines.shape[1])))

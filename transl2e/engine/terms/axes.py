@@ -8,6 +8,7 @@ from transl2e.core.arrays import Floats, Ints
 from transl2e.engine.priors import ROUGHNESS
 
 KNOTS = 12
+_RUN = 100_000
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,12 @@ def knot_totals(knots: Floats, values: Floats, weights: Floats | float = 1.0) ->
 
 def knot_shares(knots: Floats, values: Floats, groups: Ints) -> Floats:
     """(groups, knots): each knot's weight in a group's average, and last in all the rows'."""
-    (index, share), count, size = (
-        _segments(knots, values),
-        len(knots),
-        (groups.max() + 1) * len(knots),
-    )
-    places = groups * count + index
-    totals = (np.bincount(places, 1 - share, size) + np.bincount(places + 1, share, size)).reshape(
-        -1, count
-    )
+    totals = np.zeros((groups.max() + 1, len(knots)))
+    for start in range(0, len(values), _RUN):
+        index, share = _segments(knots, values[start : start + _RUN])
+        places = groups[start : start + _RUN] * len(knots) + index
+        for step, part in enumerate((1 - share, share)):
+            totals += np.bincount(places + step, part, totals.size).reshape(totals.shape)
     totals = np.vstack([totals, totals.sum(axis=0)])
     return np.asarray(totals / np.maximum(totals.sum(axis=1, keepdims=True), 1))
 

@@ -14,8 +14,6 @@ from transl2e.engine.pool import Pool
 from transl2e.engine.terms.additive import Additive
 from transl2e.engine.terms.axes import Axis
 
-_CACHED_CELLS = 12_000_000
-
 Kind = TypeVar("Kind", bound="Term")
 Key = tuple[type["Term"], tuple[int, ...]]
 
@@ -200,11 +198,11 @@ class Basis:
 
     def rows(self, rows: slice) -> Floats:
         """Those rows of Φ. Unless it is large, it is built once and kept."""
-        store, x = self._store, self.pool.x
-        if self.pool.n * self.width > _CACHED_CELLS:
-            return self._with_given(self.at(x[rows]), rows)
+        store = self._store
+        if self.pool.n * self.width > self.pool.room:
+            return self._with_given(self.at(self.pool.x[rows]), rows)
         if store.keys != (keys := tuple(term.key for term in self.terms)):
-            known = store.expansions
+            known, x = store.expansions, self.pool.x[:]
             parts = (known[t.key] if t.key in known else t.expand(self, x) for t in self.terms)
             store.keys, store.matrix = (
                 keys,

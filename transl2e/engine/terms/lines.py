@@ -109,10 +109,10 @@ def line_odds(pool: Pool, residuals: Residuals, columns: Sequence[int]) -> Float
     evidence = np.full(len(columns), -np.inf)
     large = [span for span in pool.spans[:_MOST_LARGE] if span.stop - span.start >= _LARGE]
     for rows, bar in ((slice(None), -np.inf), *((span, np.log(len(large))) for span in large)):
-        x = pool.x[rows]
-        # In the matrix's own precision, or all of it would be copied.
-        score = residuals.score[rows].astype(x.dtype) @ x
-        information = np.einsum("i,ij,ij->j", residuals.weight[rows].astype(x.dtype), x, x)
+        score, information = np.zeros((2, pool.x.shape[1]))
+        for run, x in pool.pieces(rows):
+            score += residuals.score[run] @ x
+            information += np.einsum("i,ij,ij->j", residuals.weight[run], x, x)
         places = ([*pool.columns[column]] for column in columns)
         odds = log_odds(priors.LINES, [(score[each], information[each]) for each in places])
         evidence = np.where(odds > bar, np.maximum(evidence, odds - max(bar, 0)), evidence)

@@ -49,10 +49,9 @@ class Patch(Term):
         into.add_surface((first, second), coefficients[0, :, None, None] * np.outer(a, b))
 
     def _ramp(self, pool: Pool, span: Span) -> tuple[Floats, Floats]:
-        values = pool.x[:, span.feature]
         inner = [each for each in (span.below, span.above) if each is not None]
         inner += [span.low] * (span.below is not None) + [span.high] * (span.above is not None)
-        knots = np.unique([values.min(), *inner, values.max()])
+        knots = np.unique([*pool.ends[:, span.feature], *inner])
         inside = span.holds(np.broadcast_to(knots[:, None], (len(knots), span.feature + 1)))
         return knots, inside * (knots if span.feature == self.along else 1.0)
 

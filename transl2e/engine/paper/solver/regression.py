@@ -189,7 +189,9 @@ def _with_rare_effects(
     design = Design(task, parts, penalty, base)
     fit = _regress(task, design, rule, keep_folds)
     plain = len(design.penalty.coordinates.plain)
-    slopes = missed_effects(design.xt[:plain, : design.n], fit.z) if _adapts(task, design) else None
+    slopes = (
+        missed_effects(design.xt[:plain, : design.n].T, fit.z) if _adapts(task, design) else None
+    )
     if slopes is None:
         return fit
     theta = np.zeros(len(design.xt))
