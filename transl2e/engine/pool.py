@@ -14,8 +14,8 @@ _CHUNK_CELLS = 500_000
 _FEWEST_IN_A_CHUNK = 256
 _SAMPLE_ROWS, _PLENTY = 20_000, 100_000
 _KEPT_ROWS = 250_000
-"""Beyond these the standardised matrix is not kept, and the cohorts' own are its only copy."""
-_ROOM, _SCANT_ROOM, _RUN = 12_000_000, 3_000_000, 32_768
+"""Beyond these the standardised matrix is not kept, and less of all else is."""
+_ROOM, _RUN = 12_000_000, 32_768
 _LEVEL_SCALE = 0.7
 """What a category's indicators are divided by. Their own spreads would inflate the rare levels."""
 _REMOTE_Z = 5
@@ -40,29 +40,28 @@ class Pool:
         cohorts: Sequence[Cohort],
         categories: Sequence[tuple[int, ...]] = (),
         clock: ClockSpec | None = None,
-        limits: Limits | None = None,
+        part_of: int = 0,
     ) -> None:
+        """These may be a `part_of` a fit of more rows, whose memory they then share."""
         self.cohorts, self.clock = cohorts, clock
         self._count(cohorts)
         p = cohorts[0].x.shape[1]
-        kept = self._stacked()
-        self.room = _SCANT_ROOM if kept is None else _ROOM
+        large = max(self.n, part_of) > _KEPT_ROWS
+        self._kept_rows, self.room = _KEPT_ROWS // (4 if large else 1), _ROOM // (4 if large else 1)
         """How many cells a matrix of terms may have and be kept, for a sample of the rows too."""
+        kept = self._stacked()
         grouped = {j for category in categories for j in category}
         self.columns = sorted([*categories, *((j,) for j in range(p) if j not in grouped)])
         """The features of each of the table's columns: one, or a category's indicators."""
         self.means, self.scales, self._steps = np.zeros(p), np.ones(p), np.empty((5, p))
         self._steps[:2] = [[-np.inf], [np.inf]]
-        for j, ends in (limits or {}).items():
-            self._steps[:2, j] = ends
         self.ends = np.empty((2, p))
         """Each standardised feature's least and greatest value."""
         self.distinct = np.empty(p, np.int64)
         """Whether a feature has 1, 2 or (as 3) more values. The clock's count as 1."""
         for j in range(p):
-            column = self._cells(j) if kept is None or limits else kept[:, j]
+            column = self._cells(j) if kept is None else kept[:, j]
             self._measure(j, column, indicator=j in grouped)
-        standardise(self.ends, self._steps)
         self.x = self._matrix(kept)
         self.distinct[clock.features if clock else []] = 1
         self.narrow = np.ones(p, np.bool_)
@@ -105,8 +104,20 @@ class Pool:
         other.x = other._matrix(other._stacked())
         return other
 
+    def within(self, limits: Limits) -> "Pool":
+        """With those features cut off at their limits."""
+        other = copy(self)
+        vars(other).pop("remote", None)
+        for name in ("means", "scales", "ends", "distinct", "_steps"):
+            setattr(other, name, getattr(self, name).copy())
+        for j, ends in limits.items():
+            other._steps[:2, j] = ends
+            other._measure(j, other._cells(j), indicator=False)
+        other.x = other._matrix(other._stacked())
+        return other
+
     def _stacked(self) -> Floats | None:
-        if self.n > _KEPT_ROWS:
+        if self.n > self._kept_rows:
             return None
         room = np.empty((self.n, self.cohorts[0].x.shape[1]), order="F")
         return np.concatenate([cohort.x for cohort in self.cohorts], out=room)
@@ -135,10 +146,11 @@ class Pool:
         return [c for c, own in enumerate(self.columns) if self.distinct[[*own]].max() > 1]
 
     def _measure(self, j: int, column: Floats, *, indicator: bool) -> None:
-        self.ends[:, j] = low, high = column.min(), column.max()
+        low, high = column.min(), column.max()
         size = max(abs(low), abs(high))
         if high / 2 - low / 2 <= 1e-14 * size:
             self.means[j], self.distinct[j], self._steps[2:, j] = low, 1, (np.inf, 0, 1)
+            self.ends[:, j] = 0
             return
         self.distinct[j] = 2 + ((column != low) & (column != high)).any()
         column = column / size  # No square can then overflow.
@@ -155,6 +167,7 @@ class Pool:
         elif self.distinct[j] == 2:
             spread = max(spread, (high / size - low / size) / 4)
         self._steps[2:, j] = size, mean, spread
+        self.ends[:, j] = standardise(np.array([low, high]), self._steps[:, j])
         self.means[j], self.scales[j] = mean * size, spread * size
 
     def _cells(self, j: int) -> Floats:
@@ -178,7 +191,7 @@ class Pool:
 
     def pieces(self, rows: slice = slice(None)) -> Iterator[tuple[slice, Floats]]:
         """Runs of those rows, each with its part of `x`. There is one, if that takes no memory."""
-        runs = self.chunks(self.x.shape[1] + 1, rows) if self.n > _KEPT_ROWS else [rows]
+        runs = self.chunks(self.x.shape[1] + 1, rows) if self.n > self._kept_rows else [rows]
         return ((run, self.x[run]) for run in runs)
 
     def times(self, vector: Floats, rows: slice = slice(None)) -> Floats:

@@ -61,6 +61,8 @@ class Task:
 
     trace: "Trace | None" = None
     """Where `auto` leaves what its validation starts from."""
+    part_of: int = 0
+    """The rows of the task that this one was made from, if any."""
     _dealt: dict[tuple[str, int], Rows] = field(default_factory=dict)
 
     @property
@@ -87,11 +89,12 @@ class Task:
         return self.curves and not self.layout
 
     def of(self, cohorts: Sequence[Cohort]) -> "Task":
-        return replace(self, target=cohorts[0], sources=tuple(cohorts[1:]))
+        rows = self.part_of or sum(len(each.y) for each in self.cohorts)
+        return replace(self, target=cohorts[0], sources=tuple(cohorts[1:]), part_of=rows)
 
     @cached_property
     def pool(self) -> Pool:
-        return Pool(self.cohorts, self.categories, self.spec.clock)
+        return Pool(self.cohorts, self.categories, self.spec.clock, self.part_of)
 
     def reporting(self, progress: Progress) -> "Task":
         """The same task, whose pool is not built again."""
@@ -101,7 +104,7 @@ class Task:
 
     def cut_off(self, limits: Limits) -> "Task":
         task = replace(self)
-        vars(task)["pool"] = Pool(self.cohorts, self.categories, self.spec.clock, limits)
+        vars(task)["pool"] = self.pool.within(limits)
         return task
 
     def sampled(self) -> "Task":

@@ -32,7 +32,7 @@ from transl2e.engine.population import Population
 from transl2e.engine.spec import Cohort
 from transl2e.engine.task import Task
 
-_UPDATES, _TURNS = 2, 3
+_UPDATES, _TURNS, _RUN = 2, 3, 5000
 _PLENTY = 600
 """With so many rows held out of many cohorts, their own variances owe those little."""
 
@@ -132,7 +132,8 @@ class Fitted:
         found = later.solution if (later := for_later_periods(found)) else found
         noise, errors = found.state.noise, found.predictions.errors
         shifts = noise.mean_shifts(errors)
-        terms = found.basis.at(pool.standardised(new)) @ found.posterior.mean + shifts
+        runs = np.array_split(pool.standardised(new), len(new) // _RUN + 1)
+        terms = np.concatenate([found.basis.at(x) @ found.posterior.mean for x in runs]) + shifts
         eta = noise.origin + noise.y_scale * terms
         if self.population.whole.remainder and (
             remainder := boost(found, shifts, task.stream("", "remainder"))

@@ -148,9 +148,11 @@ def _fit(task: Task, wanted: list[int], one_width: bool) -> Population:
         logged = _solved(search, scale)
         better, worse = rescaling.compare(logged[0], plain[0])
         if better:
-            plain[0].basis.forget()
+            others = [k for k in wanted if worse[k]]
+            if not others:
+                rounds.discard(*plain)
             found = _viewed(task, *logged, [k for k in wanted if not worse[k]], one_width)
-            if others := [k for k in wanted if worse[k]]:
+            if others:
                 theirs = _viewed(task, *plain, others, one_width)
                 found = found.with_apart({k: theirs.model(k) for k in others})
             return found
