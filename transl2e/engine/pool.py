@@ -13,8 +13,8 @@ from transl2e.engine.standardised import Limits, Matrix, Standardised, standardi
 _CHUNK_CELLS = 500_000
 _FEWEST_IN_A_CHUNK = 256
 _SAMPLE_ROWS, _PLENTY = 20_000, 100_000
-_KEPT_ROWS = 250_000
-"""Beyond these the standardised matrix is not kept, and less of all else is."""
+_KEPT_ROWS, _SPARING = 250_000, 4
+"""Beyond these rows a fit keeps no standardised matrix, and so many times less of others."""
 _ROOM, _RUN = 12_000_000, 32_768
 _LEVEL_SCALE = 0.7
 """What a category's indicators are divided by. Their own spreads would inflate the rare levels."""
@@ -47,7 +47,8 @@ class Pool:
         self._count(cohorts)
         p = cohorts[0].x.shape[1]
         large = max(self.n, part_of) > _KEPT_ROWS
-        self._kept_rows, self.room = _KEPT_ROWS // (4 if large else 1), _ROOM // (4 if large else 1)
+        self._kept_rows = _KEPT_ROWS // (_SPARING if large else 1)
+        self.room = _ROOM // (_SPARING if large else 1)
         """How many cells a matrix of terms may have and be kept, for a sample of the rows too."""
         kept = self._stacked()
         grouped = {j for category in categories for j in category}
@@ -59,9 +60,11 @@ class Pool:
         """Each standardised feature's least and greatest value."""
         self.distinct = np.empty(p, np.int64)
         """Whether a feature has 1, 2 or (as 3) more values. The clock's count as 1."""
-        for j in range(p):
-            column = self._cells(j) if kept is None else kept[:, j]
-            self._measure(j, column, indicator=j in grouped)
+        indicators, step = np.isin(range(p), [*grouped]), _CHUNK_CELLS // 4 // self.n + 1
+        for some in (slice(j, j + step) for j in range(0, p, step)):
+            self._measure(
+                some, self._cells(some) if kept is None else kept[:, some], indicators[some]
+            )
         self.x = self._matrix(kept)
         self.distinct[clock.features if clock else []] = 1
         self.narrow = np.ones(p, np.bool_)
@@ -112,7 +115,7 @@ class Pool:
             setattr(other, name, getattr(self, name).copy())
         for j, ends in limits.items():
             other._steps[:2, j] = ends
-            other._measure(j, other._cells(j), indicator=False)
+            other._measure(own := slice(j, j + 1), other._cells(own), np.zeros(1, np.bool_))
         other.x = other._matrix(other._stacked())
         return other
 
@@ -145,32 +148,30 @@ class Pool:
         """The places in `columns` of those that are not constant."""
         return [c for c, own in enumerate(self.columns) if self.distinct[[*own]].max() > 1]
 
-    def _measure(self, j: int, column: Floats, *, indicator: bool) -> None:
-        low, high = column.min(), column.max()
-        size = max(abs(low), abs(high))
-        if high / 2 - low / 2 <= 1e-14 * size:
-            self.means[j], self.distinct[j], self._steps[2:, j] = low, 1, (np.inf, 0, 1)
-            self.ends[:, j] = 0
-            return
-        self.distinct[j] = 2 + ((column != low) & (column != high)).any()
-        column = column / size  # No square can then overflow.
-        mean, spread = column.mean(), column.std()
-        if self.summarised.any():
+    def _measure(self, features: slice, cells: Floats, indicators: Bools) -> None:
+        ends = lows, highs = np.array([cells.min(axis=0), cells.max(axis=0)])
+        sizes = np.abs(ends).max(axis=0)
+        varies = highs / 2 - lows / 2 > 1e-14 * sizes
+        distinct = 1 + varies * (1 + ((cells != lows) & (cells != highs)).any(axis=0))
+        sizes[~varies] = np.inf
+        cells = cells / sizes  # No square can then overflow.
+        means, spreads = cells.mean(axis=0), cells.std(axis=0)
+        for j, column in enumerate(cells.T if self.summarised.any() else ()):
             # A summary that lacks the column is constant in it, and would shrink its spread.
-            varies = np.maximum.reduceat(column, self.edges[:-1]) > np.minimum.reduceat(
-                column, self.edges[:-1]
+            low, high = (
+                each.reduceat(column, self.edges[:-1]) for each in (np.minimum, np.maximum)
             )
-            known = column[varies[self.cohort] | ~self.summarised]
-            mean, spread = known.mean(), known.std() or spread
-        if indicator:
-            spread = _LEVEL_SCALE / size
-        elif self.distinct[j] == 2:
-            spread = max(spread, (high / size - low / size) / 4)
-        self._steps[2:, j] = size, mean, spread
-        self.ends[:, j] = standardise(np.array([low, high]), self._steps[:, j])
-        self.means[j], self.scales[j] = mean * size, spread * size
+            known = column[(high > low)[self.cohort] | ~self.summarised]
+            means[j], spreads[j] = known.mean(), known.std() or spreads[j]
+        spreads = np.maximum(spreads, (highs / sizes - lows / sizes) / 4 * (distinct == 2))
+        spreads = np.where(varies, np.where(indicators, _LEVEL_SCALE / sizes, spreads), 1)
+        self._steps[2:, features], self.distinct[features] = (sizes, means, spreads), distinct
+        sizes[~varies] = 1
+        self.means[features] = np.where(varies, means * sizes, lows)
+        self.scales[features] = spreads * sizes
+        self.ends[:, features] = standardise(ends, self._steps[:, features])
 
-    def _cells(self, j: int) -> Floats:
+    def _cells(self, j: int | slice) -> Floats:
         cells = np.concatenate([cohort.x[:, j] for cohort in self.cohorts])
         return np.clip(cells, self._steps[0, j], self._steps[1, j], out=cells)
 

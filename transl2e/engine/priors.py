@@ -35,16 +35,17 @@ class Prior:
         nothing.
         """
         marginals = likelihoods @ self.masses.T
-        unseen = np.log(self.masses @ (1 + VARIANCES * information) ** -0.5)
         # Logs are slow. None of these is under `_NEVER`, so a product of eight is safe.
         whole = len(marginals) // 8 * 8
         products = marginals[:whole].reshape(-1, 8, len(self.masses)).prod(axis=1)
         logs = np.log(products).sum(axis=0) + np.log(marginals[whole:].prod(axis=0))
-        logs += absent * unseen + self.log_chances
-        likely = np.flatnonzero(logs > logs.max() - _NEGLIGIBLE)
-        chances = np.exp(logs[likely] - logs.max())
-        shares = chances / chances.sum() / marginals[:, likely]
-        return np.asarray(likelihoods * (shares @ self.masses[likely]))
+        logs += self.log_chances
+        if absent:
+            logs += absent * np.log(self.masses @ (1 + VARIANCES * information) ** -0.5)
+        chances = np.exp(np.maximum(logs - logs.max(), -_NEGLIGIBLE))
+        chances[chances <= np.exp(-_NEGLIGIBLE)] = 0
+        shares = np.divide(chances / chances.sum(), marginals, out=marginals)
+        return np.asarray(likelihoods * (shares @ self.masses))
 
 
 def _mixed(share: float, slab: Floats) -> Floats:

@@ -51,7 +51,7 @@ def quick_fit(cohort: Cohort, family: Family, scale: LogScale | None, new: Float
     x = np.nan_to_num((x - x[:n].mean(axis=0)) / x[:n].std(axis=0))
     designs = [x]
     if n >= _FEWEST_FOR_CURVES and 0 < len(numbers := _numbers(x[:n])) <= _MOST_CURVES:
-        knots = np.quantile(x[:n, numbers], _KNOTS, axis=0)
+        knots = _quantiles(x[:n, numbers])
         steps = (x[:, None, numbers] - knots[:-1]) / (np.diff(knots, axis=0) + 1e-9)
         designs.append(np.hstack([x, 2 * _BEND * steps.clip(0, 1).reshape(len(x), -1)]))
     fitted = partial(_fitted, level=level) if family.plain else _with_baseline
@@ -95,6 +95,13 @@ def _fitted(x: Floats, cohort: Cohort, family: Family, level: float) -> tuple[fl
     return error, eta[None, n:]
 
 
+def _quantiles(x: Floats) -> Floats:
+    """At `_KNOTS`, without the overhead of np.quantile."""
+    ordered, (shares, below) = np.sort(x, axis=0), np.modf(_KNOTS * (len(x) - 1))
+    low, high = ordered[below.astype(int)], ordered[below.astype(int) + 1]
+    return np.asarray(low + shares[:, None] * (high - low))
+
+
 def _numbers(x: Floats) -> list[int]:
     distinct = np.count_nonzero(np.diff(np.sort(x, axis=0), axis=0), axis=0)
     return np.flatnonzero(distinct > 2).tolist()
@@ -104,9 +111,15 @@ def _ridge(x: Floats, y: Floats, weights: Floats, ridges: Floats) -> tuple[float
     """The least error of rows left out, its ridge, and that fit. `x` has more rows than `y`."""
     shares, n, root = weights / weights.sum(), len(y), np.sqrt(weights)
     x, mean = x - shares @ x[:n], shares @ y
-    u, s, vt = np.linalg.svd(root[:, None] * x[:n], full_matrices=False)
-    gains, along = s / (s**2 + ridges), (centred := root * (y - mean)) @ u
-    left = (centred - gains * s * along @ u.T) / (1 - shares - gains * s @ (u**2).T)
-    errors = np.nan_to_num(np.sum(left**2, axis=1), nan=1e300)
-    best = int(np.argmin(errors))
-    return float(errors[best]), best, mean + x @ (gains[best] * along @ vt)
+    rows, centred = root[:, None] * x[:n], root * (y - mean)
+    # No ridge is so small that it would see what the squares lose of the singular values.
+    if n < x.shape[1]:
+        squares, u = np.linalg.eigh(rows @ rows.T)
+        back, kept = rows.T @ u, squares / (squares + ridges)
+    else:
+        squares, back = np.linalg.eigh(rows.T @ rows)
+        u, kept = rows @ back, 1 / (squares + ridges)
+    along = centred @ u
+    errors = np.sum(((centred - kept * along @ u.T) / (1 - shares - kept @ (u**2).T)) ** 2, axis=1)
+    best = int(np.argmin(errors := np.fmin(errors, 1e300)))
+    return float(errors[best]), best, mean + x @ (back @ (along / (squares + ridges[best])))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from transl2e.core.arrays import Floats
 from transl2e.engine.priors import VARIANCES, Prior
@@ -18,6 +18,7 @@ from transl2e.engine.priors import VARIANCES, Prior
 STEP = 0.7
 """Collinear terms all move at once, so each goes only this share of the way, in logs."""
 LEAST_VARIANCE = 1e-10
+_WHOLE = 90
 
 
 def inverse_root(matrix: Floats) -> Floats:
@@ -30,8 +31,19 @@ def inverse_root(matrix: Floats) -> Floats:
         factor, failure = lapack.dpotrf(padded, lower=1, overwrite_a=1)
         if not failure:
             break
-    inverse: Floats = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
-    return inverse
+    return _inverted(factor)
+
+
+def _inverted(factor: Floats) -> Floats:
+    """A large triangle is inverted by halves, since products are twice as quick as LAPACK here."""
+    if len(factor) <= _WHOLE:
+        return np.asarray(lapack.dtrtri(factor, lower=1, overwrite_c=1)[0])
+    half = len(factor) // 2
+    first, last = _inverted(factor[:half, :half]), _inverted(factor[half:, half:])
+    corner = blas.dtrmm(-1.0, first, factor[half:, :half], side=1, lower=1)
+    factor[half:, :half] = blas.dtrmm(1.0, last, corner, lower=1, overwrite_b=1)
+    factor[:half, :half], factor[half:, half:] = first, last
+    return factor
 
 
 class Posterior:

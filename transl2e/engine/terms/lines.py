@@ -10,7 +10,7 @@ from transl2e.engine import priors
 from transl2e.engine.pool import Pool
 from transl2e.engine.terms.additive import Additive
 from transl2e.engine.terms.base import Basis, Residuals, Screened, Term
-from transl2e.engine.terms.screening import WIDE, log_odds
+from transl2e.engine.terms.screening import WIDE, joined_log_odds
 
 _MOST_COMPONENTS, _COMPONENT_SLOPES = 200, 30
 _LINES_A_ROUND, _LINE_ODDS = 20, 1.0
@@ -106,14 +106,14 @@ def every_line(pool: Pool, residuals: Residuals, *, needed: Sequence[int], most:
 
 def line_odds(pool: Pool, residuals: Residuals, columns: Sequence[int]) -> Floats:
     """Over all the rows, or in one large cohort's alone where those speak for a line."""
-    evidence = np.full(len(columns), -np.inf)
+    evidence, widths = np.full(len(columns), -np.inf), [len(pool.columns[c]) for c in columns]
+    places = np.array([j for column in columns for j in pool.columns[column]])
     large = [span for span in pool.spans[:_MOST_LARGE] if span.stop - span.start >= _LARGE]
     for rows, bar in ((slice(None), -np.inf), *((span, np.log(len(large))) for span in large)):
         score, information = np.zeros((2, pool.x.shape[1]))
         for run, x in pool.pieces(rows):
             score += residuals.score[run] @ x
             information += np.einsum("i,ij,ij->j", residuals.weight[run], x, x)
-        places = ([*pool.columns[column]] for column in columns)
-        odds = log_odds(priors.LINES, [(score[each], information[each]) for each in places])
+        odds = joined_log_odds(priors.LINES, (score[places], information[places]), widths)
         evidence = np.where(odds > bar, np.maximum(evidence, odds - max(bar, 0)), evidence)
     return evidence

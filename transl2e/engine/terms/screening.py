@@ -22,10 +22,16 @@ Test = tuple[Floats, Floats]
 
 def log_odds(prior: Prior, tests: Sequence[Test]) -> Floats:
     """That each term is there."""
-    score, information = (np.concatenate(each)[:, None] for each in zip(*tests, strict=True))
-    inflation = 1 + information.clip(0) * VARIANCES
-    starts = np.cumsum([0, *(len(each) for each, _ in tests[:-1])])
-    logs = np.add.reduceat(score**2 * VARIANCES / inflation - np.log(inflation), starts) / 2
+    score, information = map(np.concatenate, zip(*tests, strict=True))
+    return joined_log_odds(prior, (score, information), [len(each) for each, _ in tests])
+
+
+def joined_log_odds(prior: Prior, tests: Test, widths: Sequence[int]) -> Floats:
+    """The same from their tests end to end."""
+    score, information = tests
+    inflation, starts = 1 + information.clip(0)[:, None] * VARIANCES, np.cumsum([0, *widths[:-1]])
+    parts = score[:, None] ** 2 * VARIANCES / inflation - np.log(inflation)
+    logs = (parts if len(starts) == len(parts) else np.add.reduceat(parts, starts)) / 2
     peaks = logs.max(axis=1)
     chances = np.exp(np.maximum(logs - peaks[:, None], -100))
     chances = prior.update(chances, 0, 0.0)
