@@ -83,7 +83,7 @@ def test_the_model_is_the_same(case, monkeypatch):
     monkeypatch.setattr(task, "_SEARCHED_ROWS", 300)
     monkeypatch.setattr(remainder, "_MOST_ROWS", 800)
     expected = figures(*CASES[case]())
-    for name, value in {"_KEPT_ROWS": 400, "_RUN": 97, "_CHUNK_CELLS": 1, "_ROOM": 0}.items():
+    for name, value in {"KEPT_ROWS": 400, "_RUN": 97, "_CHUNK_CELLS": 1, "_ROOM": 0}.items():
         monkeypatch.setattr(pool, name, value)
     monkeypatch.setattr(summaries, "_DOUBLE_CELLS", 0)
     monkeypatch.setattr(json, "_PIECE", 50)

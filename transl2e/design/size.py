@@ -9,15 +9,16 @@ from dataclasses import dataclass
 from transl2e.core.names import quote
 from transl2e.core.problems import Invalid
 from transl2e.design.columns.encoding import Encoding
-from transl2e.engine.pool import MANY_LEVELS
+from transl2e.engine.pool import KEPT_ROWS, MANY_LEVELS
 from transl2e.engine.terms.screening import WIDE
 
 _IDLE = 250_000_000
-_A_CELL, _A_ROW, _A_PAIR, _A_COHORT = 12, 280, 100, 15_000
+_A_DOUBLE = 8
+_A_CELL, _A_ROW, _A_PAIR, _A_COHORT = 12, 140, 100, 15_000
 """Bytes for a cell of the matrix, a row, a pair of terms, and a cohort."""
 _OWN_SLOPE, _OWN_LEVEL = 700, 250
 """And in each cohort's model, for a feature and for one of many levels."""
-_COMPONENTS, _BENDS, _KEPT_CELLS = 200, 100, 12_000_000
+_COMPONENTS, _BENDS, _KEPT_CELLS = 200, 100, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,9 @@ def bytes_needed(sizes: Sequence[int], encoding: Encoding, *, auto: bool) -> dic
         return {"cells": _A_CELL * rows * width}
     many = sum(item.width for item in encoding.inputs if item.width > MANY_LEVELS)
     terms = many + (_COMPONENTS if width - many > WIDE else width - many)
+    kept = _A_CELL * (rows * (width + many) + min(rows * (terms + _BENDS), _KEPT_CELLS))
     return {
-        "cells": _A_CELL * (rows * (width + many) + min(rows * (terms + _BENDS), _KEPT_CELLS))
-        + _A_ROW * rows,
+        "cells": (kept if rows <= KEPT_ROWS else _A_DOUBLE * rows * width) + _A_ROW * rows,
         "terms": _A_PAIR * terms**2,
         "cohorts": len(sizes) * (_A_COHORT + _OWN_SLOPE * (width - many) + _OWN_LEVEL * many),
     }

@@ -13,7 +13,7 @@ from transl2e.engine.standardised import Limits, Matrix, Standardised, standardi
 _CHUNK_CELLS = 500_000
 _FEWEST_IN_A_CHUNK = 256
 _SAMPLE_ROWS, _PLENTY = 20_000, 100_000
-_KEPT_ROWS, _SPARING = 250_000, 4
+KEPT_ROWS, _SPARING = 250_000, 4
 """Beyond these rows a fit keeps no standardised matrix, and so many times less of others."""
 _ROOM, _RUN = 12_000_000, 32_768
 _LEVEL_SCALE = 0.7
@@ -46,8 +46,8 @@ class Pool:
         self.cohorts, self.clock = cohorts, clock
         self._count(cohorts)
         p = cohorts[0].x.shape[1]
-        large = max(self.n, part_of) > _KEPT_ROWS
-        self._kept_rows = _KEPT_ROWS // (_SPARING if large else 1)
+        large = max(self.n, part_of) > KEPT_ROWS
+        self._kept_rows = KEPT_ROWS // (_SPARING if large else 1)
         self.room = _ROOM // (_SPARING if large else 1)
         """How many cells a matrix of terms may have and be kept, for a sample of the rows too."""
         kept = self._stacked()
