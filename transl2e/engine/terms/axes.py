@@ -29,9 +29,16 @@ class Axis:
         """The first `count` functions at the rows of `x`, held level beyond the last knots."""
         if self.knots is None:
             return (x[:, self.features] - self.origin) @ self.modes
-        modes = self.modes[:, :count]
+        return self.between(x, self.modes[:, :count])
+
+    def between(self, x: Floats, heights: Floats) -> Floats:
+        """The functions with these `heights` at the knots. Column-major, so loops are long."""
+        assert self.knots is not None
         index, share = _segments(self.knots, x[:, self.features[0]])
-        return modes.take(index, 0) + np.diff(modes, axis=0).take(index, 0) * share[:, None]
+        values = (heights[1:] - heights[:-1]).T.take(index, 1)
+        values *= share
+        values += heights.T.take(index, 1)
+        return values.T
 
     def curve(self, x: Floats, coefficients: Floats) -> Floats:
         """The sum of the first functions, times these."""

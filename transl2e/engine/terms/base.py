@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import ClassVar, TypeVar
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -206,7 +206,7 @@ class Basis:
             parts = (known[t.key] if t.key in known else t.expand(self, x) for t in self.terms)
             store.keys, store.matrix = (
                 keys,
-                self._with_given(self._stacked(len(x), parts), slice(None)),
+                self._with_given(self._stacked(len(x), parts, "C"), slice(None)),
             )
             store.expansions = {t.key: store.matrix[:, span] for t, span in self.spans.items()}
         return store.matrix[rows]
@@ -222,10 +222,11 @@ class Basis:
 
     def at(self, x: Floats) -> Floats:
         """Φ at any standardised features."""
-        return self._stacked(len(x), (term.expand(self, x) for term in self.terms))
+        return self._stacked(len(x), (term.expand(self, x) for term in self.terms), "F")
 
-    def _stacked(self, n_rows: int, parts: Iterable[Floats]) -> Floats:
-        matrix = np.empty((n_rows, self.width))
+    def _stacked(self, n_rows: int, parts: Iterable[Floats], order: Literal["C", "F"]) -> Floats:
+        """Columns are quicker to write, and rows to read many times."""
+        matrix = np.empty((n_rows, self.width), order=order)
         matrix[:, 0] = 1
         for span, part in zip(self.spans.values(), parts, strict=True):
             matrix[:, span] = part

@@ -36,7 +36,8 @@ class Curve(Term):
         return likeliest(basis, tested, most=_MOST)
 
     def expand(self, basis: Basis, x: Floats) -> Floats:
-        return basis.axis(self.columns[0]).values(x, len(self.mixing)) @ self.mixing
+        axis = basis.axis(self.columns[0])
+        return axis.between(x, axis.modes[:, : len(self.mixing)] @ self.mixing)
 
     def tabulate(self, basis: Basis, coefficients: Floats, into: Additive) -> None:
         axis = basis.axis(self.columns[0])

@@ -47,7 +47,7 @@ class Pair(Term):
 
     def expand(self, basis: Basis, x: Floats) -> Floats:
         first, second = (basis.axis(column).values(x, MODES) for column in self.columns)
-        return (first[:, :, None] * second[:, None, :]).reshape(len(x), -1) @ self.mixing
+        return (self.mixing.T @ (first.T[:, None] * second.T).reshape(-1, len(x))).T
 
     def tabulate(self, basis: Basis, coefficients: Floats, into: Additive) -> None:
         (first, a), (second, b) = (
