@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import time
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -18,7 +19,7 @@ from benchmarks.measure import Row, duration, timed
 from benchmarks.service import running
 from transl2e.estimators import TransL2ERegressor
 
-_ROUNDS = 2
+_ROUNDS, _REST_SECONDS = 2, 3
 
 
 def _fit(x: Any, y: Any, target: str | None = None, *, validate: bool = True) -> None:
@@ -79,8 +80,8 @@ def simulated(rows: int, cohorts: int, columns: int, levels: int = 0) -> pl.Data
     return table
 
 
-def _on_a_worker(table: pl.DataFrame) -> tuple[float, int, int]:
-    """The job's time, and the worker's memory before it and at its peak."""
+def _on_a_worker(table: pl.DataFrame) -> tuple[float, int, int, int]:
+    """The job's time, and the worker's memory before it, at its peak and once it has rested."""
 
     def memory(name: str) -> int:
         status = Path(f"/proc/{service.child}/status").read_text()
@@ -97,7 +98,8 @@ def _on_a_worker(table: pl.DataFrame) -> tuple[float, int, int]:
             "status"
         ] in ("queued", "running"):
             pass
-        return found["job_seconds"], idle, memory("VmHWM")
+        time.sleep(_REST_SECONDS)
+        return found["job_seconds"], idle, memory("VmHWM"), memory("VmRSS")
 
 
 def levels() -> Iterator[Row]:
@@ -105,7 +107,7 @@ def levels() -> Iterator[Row]:
     runs = [partial(_fit, each.drop("y"), each["y"]) for each in tables]
     few, many = np.min([[timed(run)[0] for run in runs] for _ in range(_ROUNDS)], axis=0)
     yield Row("A column of 300 levels over one of 75", f"{many / few:.2f} × ({duration(many)})")
-    seconds, idle, peak = _on_a_worker(simulated(5000, 200, 6, 500))
+    seconds, idle, peak, _ = _on_a_worker(simulated(5000, 200, 6, 500))
     figure = f"{peak / 1e9:.2f} GB, of which {idle / 1e9:.2f} when idle ({duration(seconds)})"
     yield Row("The worker's peak memory, 5,000 rows in 200 cohorts with 500 levels", figure)
 
@@ -116,10 +118,11 @@ def million() -> Iterator[Row]:
         table.drop("y").to_numpy(), table["y"].to_numpy(), categorical_feature=[0]
     )
     theirs, matrix = timed(lambda: lightgbm.train(TREES, rows, 300))[0], 8 * 20 * len(table)
-    seconds, idle, peak = _on_a_worker(table)
+    seconds, idle, peak, after = _on_a_worker(table)
     what = "A million rows, 20 columns and 1,000 cohorts"
     yield Row(
         f"{what}, over LightGBM's 300 trees", f"{seconds / theirs:.2f} × ({duration(seconds)})"
     )
     figure = f"{peak / matrix:.2f} ×, or {(peak - idle) / matrix:.2f} × beyond the idle worker"
     yield Row("The worker's peak memory over that matrix", f"{figure} ({peak / 1e9:.2f} GB)")
+    yield Row("Its memory afterwards, over that before", f"{after / idle:.2f} ×")

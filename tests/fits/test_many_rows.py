@@ -15,7 +15,9 @@ from tests.outcomes import tables
 from transl2e import TransL2EClassifier, TransL2ERegressor
 from transl2e.core import json
 from transl2e.engine import pool, task
+from transl2e.engine.fit import fit_cohorts
 from transl2e.engine.hierarchy import remainder, summaries
+from transl2e.engine.spec import Cohort
 from transl2e.engine.standardised import Standardised
 
 pytestmark = pytest.mark.filterwarnings("ignore::transl2e.ModelWarning")
@@ -89,6 +91,17 @@ def test_the_model_is_the_same(case, monkeypatch):
     monkeypatch.setattr(json, "_PIECE", 50)
     for found, right in zip(figures(*CASES[case]()), expected, strict=True):
         np.testing.assert_allclose(found, right, rtol=1e-3, atol=1e-4)
+
+
+def test_progress_moves_on_after_the_search(monkeypatch):
+    monkeypatch.setattr(task, "_SEARCHED_ROWS", 300)
+    rows, told = sites(n=300), []
+    cohorts = [
+        Cohort(k, own[["x1", "x2"]].to_numpy(), own.y.to_numpy()) for k, own in rows.groupby("site")
+    ]
+    fit_cohorts(cohorts, progress=lambda stage, done: told.append(done))
+    assert told == sorted(told)
+    assert np.diff([0, *told, 1]).max() <= 0.25
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -69,12 +69,16 @@ def _likeliest(y: Floats, predicted: Floats) -> tuple[LogScale, float]:
 def _tail(y: Floats, predicted: Floats, clean: Bools) -> Bools:
     """The rows set aside that are, on a log scale, the upper end of normal noise."""
     above = ~clean & (y > predicted)
-    if above.sum() < max(_RESCUED * len(y), _FEWEST_RESCUED):
+    if _too_few(above):
         return np.zeros(len(y), np.bool_)
     rows = clean | above
     scale = _likeliest(y[rows], predicted[rows])[0]
     z = _standardised(scale.eta(y) - scale.eta(predicted), rows)
     return above & (z < _reach(len(y))) & _has_room(z[rows])
+
+
+def _too_few(rescued: Bools) -> bool:
+    return bool(rescued.sum() < max(_RESCUED * len(rescued), _FEWEST_RESCUED))
 
 
 def _reach(count: int) -> float:
@@ -117,10 +121,11 @@ def compare(logged: Solution, plain: Solution) -> tuple[bool, Bools]:
     plain_means = (
         held_out(plain) + (other.y_scale * other.mean_shifts(plain.predictions.errors))[pool.cohort]
     )
-    every = (y - np.array([means, plain_means])) ** 2 @ (pool.worth * (noise.clean > 0.5))
+    squares = (y - np.array([means, plain_means])) ** 2
+    every = squares @ (pool.worth * (noise.clean > 0.5))
     if every[0] < every[1] and _is_a_tail(logged, plain):
         return True, np.zeros(len(pool.sizes), np.bool_)
-    squares = clean * (y - np.array([means, plain_means])) ** 2 / other.variances[pool.cohort]
+    squares = clean * squares / other.variances[pool.cohort]
     capped = np.minimum(squares[..., None], np.quantile(squares[1], [0.9, 0.995]))
     better = (capped[0].sum(axis=0) < _CLOSER * capped[1].sum(axis=0)).any()
     losses = capped[0, :, 1] - capped[1, :, 1]
@@ -131,7 +136,7 @@ def _is_a_tail(logged: Solution, plain: Solution) -> bool:
     """Whether the plain fit's outliers are, on the log scale, the upper end of normal noise."""
     noise, other, pool = logged.state.noise, plain.state.noise, plain.basis.pool
     rescued = (other.clean < 0.5) & (noise.clean > 0.5) & (plain.predictions.errors > 0)
-    if rescued.sum() < max(_RESCUED * pool.n, _FEWEST_RESCUED):
+    if _too_few(rescued):
         return False
     z = logged.predictions.errors / np.sqrt(
         noise.variances[pool.cohort] + logged.predictions.variance
