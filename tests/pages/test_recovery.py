@@ -142,9 +142,11 @@ def test_a_file_that_waited_for_a_key_is_read_and_its_labels_are_shown(browser, 
     table = cohort(30)
     labelled = statistical("sav", table, column_labels={"x1": "Age in years", "y": "Pressure"})
     with opened(browser, url, refusals=[401]) as page:
+        key = page.get_by_label("Key", exact=True)
         for step in (lambda: None, lambda: choose_file(page, labelled, "trial.sav")):
             step()
-            page.get_by_label("Key", exact=True).press("Escape")
+            key.wait_for()  # A key press does not wait for the dialog to open.
+            key.press("Escape")
         assert "Press Enter key" in alert(page).inner_text()
         press(page, "Enter key")
         page.keyboard.type(f"{secret}\n")
